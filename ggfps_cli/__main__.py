@@ -10,7 +10,7 @@ from typing import NoReturn
 from ggfps_cli.commands import console
 from ggfps_cli.commands.app import run_command
 from ggfps_cli.errors import FailedElsewhere, InputError
-from ggfps_cli.team import ALONE, mpi_team
+from ggfps_cli.runtime.mpi import SINGLE_RANK, mpi_ranks
 
 
 class _Signalled(BaseException):
@@ -38,8 +38,8 @@ def _run() -> int:
     arguments = sys.argv[1:] or ["--help"]
     try:
         # The ranks meet before the arguments are parsed, so that a mistake in them is reported once too.
-        with console.attached(), mpi_team() if "--mpi" in arguments else nullcontext(ALONE) as team:
-            run_command(arguments, team)
+        with console.attached(), mpi_ranks() if "--mpi" in arguments else nullcontext(SINGLE_RANK) as ranks:
+            run_command(arguments, ranks)
     except InputError as error:
         console.error(str(error))
         return 2

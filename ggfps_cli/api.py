@@ -9,8 +9,8 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ggfps_cli.errors import InputError
-from ggfps_cli.options import DescriptorName, Method, Options, Schedule
-from ggfps_cli.selection import open_selection, run_selection
+from ggfps_cli.options import Options, Schedule
+from ggfps_cli.workflows.select import open_selection, run_selection
 
 if TYPE_CHECKING:
     from ase import Atoms
@@ -32,11 +32,11 @@ def select(
     inputs: "PathLike | Iterable[PathLike] | Iterable[Atoms] | None" = None,
     *,
     n: int | str,
-    method: Method = "ggfps",
+    method: str = "ggfps",
     B: float | Sequence[float] | Literal["auto"] | None = None,
     schedule: Schedule | None = None,
     seed: int = 0,
-    descriptor: DescriptorName | None = None,
+    descriptor: str | None = None,
     features: ArrayLike | PathLike | None = None,
     distances: ArrayLike | PathLike | None = None,
     gradients: ArrayLike | PathLike | None = None,
@@ -60,9 +60,9 @@ def select(
     options["existing"] = existing
     parsed = Options.from_keywords(options)
     with open_selection(_listed(inputs), parsed) as opened:
-        outcome = run_selection(opened, n, parsed)
-    assert outcome is not None
-    return Selection(outcome.indices, outcome.force_norms, outcome.picks.betas, outcome.picks.distances)
+        result = run_selection(opened, n, parsed)
+    assert result is not None
+    return Selection(result.indices, result.force_norms, result.picks.betas, result.picks.distances)
 
 
 def _listed(given: Any) -> list[Any]:

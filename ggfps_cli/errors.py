@@ -23,3 +23,10 @@ def import_extra(module: str, extra: str, needed_for: str) -> ModuleType:
         raise InputError(
             f"{needed_for} needs the '{extra}' extra ({error}). Install it from a checkout: pip install '.[{extra}]'"
         ) from error
+
+
+class FrameError(InputError):
+    """One frame cannot be described. Whoever knows the file puts its name in front."""
+
+    def __init__(self, frame: int, cause: str) -> None:
+        super().__init__(f"frame {frame}: {cause}")

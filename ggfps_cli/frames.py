@@ -7,6 +7,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+Rows = NDArray[np.int64]  # places in a batch or a pool, as against indices, which count all frames of the inputs
+
 _PER_ATOM = ("numbers", "positions", "forces")
 
 

@@ -1,5 +1,6 @@
 """What a user can choose, in groups. The command line, the Python API and the report all use these names."""
 
+import math
 from collections.abc import Iterable
 from dataclasses import Field, dataclass, field, fields, replace
 from os import PathLike
@@ -8,12 +9,10 @@ from typing import Any, Literal, get_args, get_origin
 
 from ggfps_cli.errors import InputError
 
-Method = Literal["ggfps", "fps", "random", "pcov-fps", "pcov-cur", "variance"]
 Schedule = Literal["descending", "ascending", "alternating"]
 Init = Literal["weighted", "highest", "lowest", "random"]
 ForceNorm = Literal["auto", "l2", "rms", "max", "sum"]
 ForceScale = Literal["raw", "rank"]
-DescriptorName = Literal["fchl19", "fchl19-flat", "inverse-distances", "soap"]
 PcovTarget = Literal["energies", "forces"]
 
 DEFAULT_B = 1.55
@@ -43,7 +42,7 @@ class ReadOptions:
 
 @dataclass(frozen=True)
 class DescriptorOptions:
-    descriptor: DescriptorName | None = None  # None: fchl19, or what the input brings
+    descriptor: str | None = None  # None: fchl19, or what the input brings
     cutoff: float | None = None
     features: Path | None = None  # from Python, these three may be arrays too
     distances: Path | None = None
@@ -65,11 +64,11 @@ class PoolOptions:
 class MethodOptions:
     """None means "not given", so that a method can refuse an option that it has no use for."""
 
-    method: Method = "ggfps"
+    method: str = "ggfps"
     B: tuple[float, ...] | None = None  # several values are compared by validation
     schedule: Schedule | None = None
     init: Init | None = None
-    start: int | None = None  # an index of the inputs; sampling/ gets it as a row of the candidates
+    start: int | None = None  # an index of the inputs; methods/ gets it as a row of the candidates
     seed: int = 0
     force_scale: ForceScale | None = None
     min_distance: float | None = None
@@ -137,3 +136,16 @@ def _b_values(value: Any) -> tuple[float, ...]:
         return tuple(dict.fromkeys(map(float, parts)))
     except ValueError:
         raise InputError(f"--B takes a number, a comma list such as 0.5,1,2 or auto, not {value!r}") from None
+
+
+def parse_count(count: int | str, pool_size: int) -> int:
+    """A number of frames, or a share of the pool such as "5%", which is rounded and at least 1."""
+    text = str(count).strip()
+    try:
+        if not text.endswith("%"):
+            return int(text)
+        if 0 < (percent := float(text[:-1])) <= 100:
+            return max(1, math.floor(percent * pool_size / 100 + 0.5))
+    except ValueError:
+        pass
+    raise InputError(f"-n takes a whole number such as 100, or a share up to 100% such as 5%, not {text!r}")

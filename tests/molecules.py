@@ -5,7 +5,7 @@ import numpy as np
 from ase import Atoms
 from ase.calculators.singlepoint import SinglePointCalculator
 
-from ggfps_cli.formats.in_memory import atoms_source
+from ggfps_cli.formats.readers.in_memory import atoms_source
 from ggfps_cli.frames import FrameBatch
 from ggfps_cli.options import ReadOptions
 

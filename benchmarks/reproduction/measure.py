@@ -10,23 +10,25 @@ from typing import Any
 
 import numpy as np
 
-from ggfps_cli import memory
-from ggfps_cli.descriptors import fchl19
-from ggfps_cli.descriptors.sites import MOLECULE_CUTOFF
+from ggfps_cli.descriptors.fchl19 import vectors as fchl19
+from ggfps_cli.descriptors.fchl19.vectors import MOLECULE_CUTOFF
 from ggfps_cli.evaluation.choose_b import choose_b
-from ggfps_cli.evaluation.energies import Energies
-from ggfps_cli.evaluation.gaussian_kernel import GaussianKernel
-from ggfps_cli.evaluation.kernel import Kernel, Rows
+from ggfps_cli.evaluation.covariance import Covariance
+from ggfps_cli.evaluation.energy_model import train_and_test
+from ggfps_cli.evaluation.gaussian_covariance import GaussianCovariance
 from ggfps_cli.evaluation.learning_curves import select_each
-from ggfps_cli.evaluation.local_kernel import LocalKernel
-from ggfps_cli.evaluation.model import train_and_test
+from ggfps_cli.evaluation.local_covariance import LocalCovariance
 from ggfps_cli.evaluation.results import error_metrics
 from ggfps_cli.evaluation.splits import Split, Splitter
 from ggfps_cli.evaluation.toy import styblinski_tang
+from ggfps_cli.frames import Rows
 from ggfps_cli.options import DescriptorOptions, PoolOptions, ReadOptions
 from ggfps_cli.pool.build import build_pool
+from ggfps_cli.pool.energies import Energies
 from ggfps_cli.pool.opening import open_inputs
 from ggfps_cli.pool.pool import Pool
+from ggfps_cli.runtime import memory
+from ggfps_cli.workflows.picking import pick_from_pool
 from reproduction import experiments
 from reproduction.experiments import Variant
 from reproduction.stored_kernel import StoredKernel
@@ -68,7 +70,7 @@ class Molecule:
     @cached_property
     def kernel(self) -> StoredKernel:
         path = self._cache / f"{self._path.stem}.kernel.npy"
-        return StoredKernel.of(LocalKernel(self.default.frames), len(self.default), path)
+        return StoredKernel.of(LocalCovariance(self.default.frames), len(self.default), path)
 
     @cached_property
     def splitter(self) -> Splitter:
@@ -115,18 +117,20 @@ def _toy_trials(pool_size: int, variant: Variant) -> Trials:
         data = styblinski_tang(len(rows), 2, seed=repeat)
         pool = Pool(rows, np.linalg.norm(data["gradients"], axis=1), data["energies"], data["features"])
         split = Split(rows[:pool_size], rows[pool_size:], seed=repeat)
-        trials += _one_repeat(pool, GaussianKernel(pool), split, variant, repeat)
+        trials += _one_repeat(pool, GaussianCovariance(pool), split, variant, repeat)
     return trials
 
 
-def _one_repeat(pool: Pool, kernel: Kernel, split: Split, variant: Variant, repeat: int) -> Trials:
+def _one_repeat(pool: Pool, kernel: Covariance, split: Split, variant: Variant, repeat: int) -> Trials:
     sizes = [n for n, repeats in variant.repeats.items() if repeat < repeats]
     candidates, options = pool.take(split.candidates), replace(variant.options, seed=split.seed)
     if len(options.B or ()) > 1:
         assert isinstance(kernel, StoredKernel)
-        picks = [choose_b(candidates, n, options, kernel.take(split.candidates)).picks.rows for n in sizes]
+        picks = [
+            choose_b(candidates, n, options, pick_from_pool, kernel.take(split.candidates)).picks.rows for n in sizes
+        ]
     else:
-        picks = [selection.rows for selection in select_each(candidates, sizes, options)]
+        picks = [selection.rows for selection in select_each(candidates, sizes, options, pick_from_pool)]
     selections = [split.candidates[rows] for rows in picks]
     tested = train_and_test(kernel, Energies(pool, "the benchmark"), selections, split.candidates, split.test)
     edges = np.quantile(pool.force_norms, np.arange(1, FORCE_BINS) / FORCE_BINS)

@@ -6,18 +6,19 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from ggfps_cli.evaluation.kernel import Kernel, Rows
+from ggfps_cli.evaluation.covariance import Covariance
+from ggfps_cli.frames import Rows
 
 
 @dataclass
-class StoredKernel(Kernel):
+class StoredKernel(Covariance):
     name: str
     sigmas: tuple[float, ...]
     matrices: NDArray[np.float64]
     rows: Rows
 
     @staticmethod
-    def of(kernel: Kernel, frames: int, path: Path) -> "StoredKernel":
+    def of(kernel: Covariance, frames: int, path: Path) -> "StoredKernel":
         if not path.exists():
             partial = path.with_suffix(".partial.npy")
             np.save(partial, kernel.among(np.arange(frames)))

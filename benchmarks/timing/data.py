@@ -8,8 +8,8 @@ import numpy as np
 from ase.data import chemical_symbols
 from numpy.typing import NDArray
 
-from ggfps_cli.descriptors import fchl19
-from ggfps_cli.formats.inputs import open_sources
+from ggfps_cli.descriptors.fchl19 import vectors as fchl19
+from ggfps_cli.formats.open_sources import open_sources
 from ggfps_cli.frames import FrameBatch
 from ggfps_cli.options import ReadOptions
 

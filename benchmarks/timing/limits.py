@@ -6,10 +6,10 @@ from functools import partial
 import numpy as np
 from pages import Table
 
-from ggfps_cli import threads
-from ggfps_cli.descriptors import fchl19
-from ggfps_cli.sampling.sketch import basis_for, sketch
-from ggfps_cli.sampling.weights import exponents
+from ggfps_cli.descriptors.fchl19 import vectors as fchl19
+from ggfps_cli.methods.engine.sketch import basis_for, sketch
+from ggfps_cli.methods.weights import exponents
+from ggfps_cli.runtime import threads
 from timing.agreement import compare_picks
 from timing.baseline import numpy_loop
 from timing.clock import comparison, duration, heading, in_process

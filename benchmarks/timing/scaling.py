@@ -4,11 +4,11 @@ import numpy as np
 from ase.build import bulk
 from pages import Table
 
-from ggfps_cli import threads
-from ggfps_cli.descriptors import fchl19
-from ggfps_cli.formats.in_memory import atoms_source
+from ggfps_cli.descriptors.fchl19 import vectors as fchl19
+from ggfps_cli.formats.readers.in_memory import atoms_source
 from ggfps_cli.frames import FrameBatch
 from ggfps_cli.options import ReadOptions
+from ggfps_cli.runtime import threads
 from timing.agreement import require_same
 from timing.clock import GGFPS, duration, in_process, whole_process
 from timing.data import Data

@@ -13,11 +13,11 @@ from pages import Table
 from qmllib.representations import generate_fchl19
 from skmatter.sample_selection import FPS
 
-from ggfps_cli import threads
-from ggfps_cli.descriptors import fchl19
+from ggfps_cli.descriptors.fchl19 import vectors as fchl19
+from ggfps_cli.methods.method_registry import pick
+from ggfps_cli.methods.problem import Candidates
 from ggfps_cli.options import MethodOptions
-from ggfps_cli.sampling.methods import pick
-from ggfps_cli.sampling.problem import Candidates
+from ggfps_cli.runtime import threads
 from timing.agreement import compare_picks, require_same
 from timing.clock import Timing, comparison, heading, in_process
 from timing.data import Data, read

@@ -12,14 +12,15 @@ from reproduction.experiments import MOLECULES
 from reproduction.measure import Molecule, Results
 
 from ggfps_cli.descriptors.inverse_distances import inverse_distances
-from ggfps_cli.evaluation.energies import Energies
-from ggfps_cli.evaluation.gaussian_kernel import GaussianKernel
-from ggfps_cli.evaluation.kernel import Kernel, Rows
-from ggfps_cli.evaluation.model import train_and_test
+from ggfps_cli.evaluation.covariance import Covariance
+from ggfps_cli.evaluation.energy_model import train_and_test
+from ggfps_cli.evaluation.gaussian_covariance import GaussianCovariance
 from ggfps_cli.evaluation.results import error_metrics
 from ggfps_cli.evaluation.splits import Split, Splitter
+from ggfps_cli.frames import Rows
 from ggfps_cli.options import MethodOptions
-from ggfps_cli.picking import pick_from_pool
+from ggfps_cli.pool.energies import Energies
+from ggfps_cli.workflows.picking import pick_from_pool
 from variance_study.force_model import ForceModel
 
 TUNING_MOLECULES = ("aspirin", "malonaldehyde", "toluene")
@@ -89,7 +90,7 @@ class DataSet:
         candidates = replace(self._stored.default.take(split.candidates), energies=None)
         return split.candidates[pick_from_pool(candidates, n, replace(METHODS[method], seed=split.seed)).rows]
 
-    def _krr(self, kernel: Kernel, picks: Rows, split: Split) -> dict[str, float]:
+    def _krr(self, kernel: Covariance, picks: Rows, split: Split) -> dict[str, float]:
         pool = self._stored.default
         (tested,) = train_and_test(kernel, Energies(pool, "the benchmark"), [picks], split.candidates, split.test)
         return error_metrics(tested.errors, pool.force_norms[split.test])
@@ -99,10 +100,10 @@ class DataSet:
         return Splitter(self._stored.default) if self._name in OTHER_FILES else self._stored.splitter
 
     @cached_property
-    def _inverse_distance_kernel(self) -> Kernel:
+    def _inverse_distance_kernel(self) -> Covariance:
         pool = self._stored.default
         atoms = tuple(pool.frames.numbers[: pool.frames.offsets[1]])
-        return GaussianKernel(replace(pool, features=inverse_distances(pool.frames, atoms)))
+        return GaussianCovariance(replace(pool, features=inverse_distances(pool.frames, atoms)))
 
     @cached_property
     def _force_model(self) -> ForceModel:

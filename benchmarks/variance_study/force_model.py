@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from ggfps_cli.evaluation.kernel import Rows
 from ggfps_cli.evaluation.results import error_metrics
+from ggfps_cli.frames import Rows
 from ggfps_cli.pool.pool import Pool
 
 SIGMA = 20

@@ -1,14 +1,19 @@
-"""The table of commands."""
+"""The list of commands, and how their help and usage errors look."""
 
 from typing import Annotated, Any
 
 import typer
 from typer.core import TyperCommand
 
-from ggfps_cli.commands import describe, evaluate, extract, info, select, toy
-from ggfps_cli.commands.groups import SECTIONS
+from ggfps_cli.commands.describe_command import describe
+from ggfps_cli.commands.evaluate_command import evaluate
+from ggfps_cli.commands.extract_command import extract
+from ggfps_cli.commands.info_command import info
+from ggfps_cli.commands.select_command import select
+from ggfps_cli.commands.shared_options import SECTIONS
+from ggfps_cli.commands.toy_command import toy
 from ggfps_cli.errors import InputError
-from ggfps_cli.team import Team
+from ggfps_cli.runtime.mpi import Ranks
 from ggfps_cli.version import __version__
 
 
@@ -35,13 +40,13 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
 )
-for command in (select.select, info.info, describe.describe, extract.extract, evaluate.evaluate, toy.toy):
+for command in (select, info, describe, extract, evaluate, toy):
     app.command(cls=_SectionedCommand)(command)
 
 
-def run_command(arguments: list[str], team: Team) -> None:
+def run_command(arguments: list[str], ranks: Ranks) -> None:
     try:
-        app(arguments, prog_name="ggfps", obj=team, standalone_mode=False)
+        app(arguments, prog_name="ggfps", obj=ranks, standalone_mode=False)
     except Exception as error:
         # Click's usage errors, whose class Typer keeps in another place in each release.
         if not hasattr(error, "format_message"):

@@ -9,7 +9,7 @@ from contextlib import contextmanager, suppress
 from functools import cache
 from typing import Any
 
-from ggfps_cli import progress
+from ggfps_cli.runtime import progress
 
 _PLAIN_LINE_EVERY = 30  # seconds
 _logger = logging.getLogger("ggfps_cli")

@@ -5,7 +5,7 @@ import sys
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 
-from ggfps_cli.native import kernel
+from ggfps_cli.runtime.jit import kernel
 
 _TINY_SELECTION = "import ggfps_cli, numpy; ggfps_cli.select(features=numpy.eye(2, dtype='f4'), n=2, method='fps')"
 

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from ggfps_cli.descriptors.neighbours import FrameError
+from ggfps_cli.errors import FrameError
 from ggfps_cli.frames import FrameBatch
 
 

@@ -7,11 +7,11 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ggfps_cli import threads
-from ggfps_cli.errors import InputError
+from ggfps_cli.errors import FrameError
 from ggfps_cli.frames import FrameBatch
-from ggfps_cli.native.kernel import Kernel
-from ggfps_cli.native.lanes import LANES
+from ggfps_cli.runtime import threads
+from ggfps_cli.runtime.jit.kernel import Kernel
+from ggfps_cli.runtime.jit.lanes import LANES
 
 MAX_IMAGES = 20_000  # copies of a cell within the cutoff
 MAX_POINTS = 1_000_000  # atoms in those copies, unless there are at most _ALWAYS_ALLOWED
@@ -19,13 +19,6 @@ _ALWAYS_ALLOWED = 250
 MAX_NEIGHBOURS = 4_096  # diamond has 737 within 10 Å
 
 _closest_contacts = Kernel("ggfps_cli.descriptors.neighbours_kernel", "closest_contacts")
-
-
-class FrameError(InputError):
-    """One frame cannot be described. Whoever knows the file puts its name in front."""
-
-    def __init__(self, frame: int, cause: str) -> None:
-        super().__init__(f"frame {frame}: {cause}")
 
 
 class Geometry(NamedTuple):

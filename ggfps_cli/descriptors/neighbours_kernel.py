@@ -5,9 +5,9 @@ import math
 from numpy.typing import NDArray
 
 from ggfps_cli.descriptors.neighbours import Geometry, Grid
-from ggfps_cli.native.compiler import jit
-from ggfps_cli.native.lanes import LANES
-from ggfps_cli.native.simd import first_lane, lanes_at_most, load
+from ggfps_cli.runtime.jit.compiler import jit
+from ggfps_cli.runtime.jit.lanes import LANES
+from ggfps_cli.runtime.jit.simd import first_lane, lanes_at_most, load
 
 _FEW_POINTS = 256  # scanning them all beats visiting 27 boxes
 

@@ -1,23 +1,26 @@
 """Choose B as the paper does: select with each candidate, fit, and keep the least error on the unpicked frames."""
 
 import logging
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ggfps_cli import progress
 from ggfps_cli.errors import InputError
+from ggfps_cli.evaluation.covariance import Covariance
 from ggfps_cli.evaluation.duplicates import duplicate_groups
-from ggfps_cli.evaluation.energies import Energies
-from ggfps_cli.evaluation.kernel import Kernel, Rows
-from ggfps_cli.evaluation.model import choose_kernel, train_and_test
+from ggfps_cli.evaluation.energy_model import choose_covariance, train_and_test
 from ggfps_cli.evaluation.protocol import KernelName
+from ggfps_cli.frames import Rows
+from ggfps_cli.methods.problem import Picks
 from ggfps_cli.options import MethodOptions
-from ggfps_cli.picking import pick_from_pool
+from ggfps_cli.pool.energies import Energies
 from ggfps_cli.pool.pool import Pool
-from ggfps_cli.sampling.problem import Picks
+from ggfps_cli.runtime import progress
 
 log = logging.getLogger(__name__)
+
+Picker = Callable[[Pool, int, MethodOptions], Picks]
 
 MOST_TRAINING_FRAMES = 2_000
 MOST_VALIDATION_FRAMES = 2_000
@@ -32,7 +35,9 @@ class BChoice:
     unit: str | None  # of the scores; for one atom where the frames differ in size
 
 
-def choose_b(pool: Pool, n: int, options: MethodOptions, kernel: Kernel | KernelName = "auto") -> BChoice:
+def choose_b(
+    pool: Pool, n: int, options: MethodOptions, pick: Picker, kernel: Covariance | KernelName = "auto"
+) -> BChoice:
     """Compare the values of options.B. A tie goes to the first, as does a run that leaves nothing to score."""
     energies = Energies(pool, "Comparing several values of --B")
     if n >= len(pool):
@@ -41,7 +46,7 @@ def choose_b(pool: Pool, n: int, options: MethodOptions, kernel: Kernel | Kernel
             "Give one value, or lower -n."
         )
     values = list(dict.fromkeys(options.B or ()))
-    picks = [pick_from_pool(pool, n, replace(options, B=(value,))) for value in values]
+    picks = [pick(pool, n, replace(options, B=(value,))) for value in values]
     if not len(picks[0].rows):  # the existing frames and --min-distance have barred every candidate
         return BChoice(picks[0], values[0], {}, energies.unit)
 
@@ -61,7 +66,7 @@ def choose_b(pool: Pool, n: int, options: MethodOptions, kernel: Kernel | Kernel
 
     entries = sum(len(rows) * (len(validation) + len(rows) // 2) for rows in selections)
     if isinstance(kernel, str):
-        kernel = choose_kernel(pool, kernel, entries, LOCAL_KERNEL_CORE_MINUTES)
+        kernel = choose_covariance(pool, kernel, entries, LOCAL_KERNEL_CORE_MINUTES)
     with progress.task("Comparing B", len(validation)) as advance:
         tested = train_and_test(kernel, energies, selections, shuffled, validation, advance)
     scores = [

@@ -5,36 +5,32 @@ from collections.abc import Sequence
 from contextlib import nullcontext
 from dataclasses import dataclass, replace
 
-from ggfps_cli import progress
 from ggfps_cli.errors import InputError
-from ggfps_cli.evaluation.choose_b import choose_b
-from ggfps_cli.evaluation.energies import Energies
-from ggfps_cli.evaluation.gaussian_kernel import GaussianKernel
-from ggfps_cli.evaluation.kernel import Rows
-from ggfps_cli.evaluation.model import check_memory, choose_kernel, train_and_test
+from ggfps_cli.evaluation.choose_b import Picker, choose_b
+from ggfps_cli.evaluation.energy_model import check_memory, choose_covariance, train_and_test
+from ggfps_cli.evaluation.gaussian_covariance import GaussianCovariance
 from ggfps_cli.evaluation.protocol import DEFAULT_METHODS, DEFAULT_SIZES, KernelName, Protocol
 from ggfps_cli.evaluation.results import Evaluation, Trial, error_metrics
 from ggfps_cli.evaluation.splits import Splitter
-from ggfps_cli.options import MethodOptions
-from ggfps_cli.picking import pick_from_pool
+from ggfps_cli.frames import Rows
+from ggfps_cli.methods.method_registry import METHODS, options_for
+from ggfps_cli.options import MethodOptions, parse_count
+from ggfps_cli.pool.energies import Energies
 from ggfps_cli.pool.pool import Pool
-from ggfps_cli.sampling.methods import options_for
-from ggfps_cli.selection import parse_count
+from ggfps_cli.runtime import progress
 
 log = logging.getLogger(__name__)
 
 LOCAL_KERNEL_CORE_MINUTES = 10
-# Their first picks do not depend on how many follow, so one run serves every N.
-NESTED_METHODS = ("fps", "random", "pcov-fps", "pcov-cur")
 
 
 @dataclass(frozen=True)
-class Selection:
+class TrainingSet:
     rows: Rows
     chosen_b: float | None = None
 
 
-def evaluate(pool: Pool, protocol: Protocol, options: MethodOptions) -> Evaluation:
+def evaluate(pool: Pool, protocol: Protocol, options: MethodOptions, pick: Picker) -> Evaluation:
     """Each method takes those of the options that it has a use for."""
     energies = Energies(pool, "evaluate")
     splitter = Splitter(pool, protocol.pool_size, protocol.test_size, options.start)
@@ -43,11 +39,11 @@ def evaluate(pool: Pool, protocol: Protocol, options: MethodOptions) -> Evaluati
     sizes = _sizes(protocol.sizes, splitter.pool_size)
     methods = list(dict.fromkeys(protocol.methods or DEFAULT_METHODS))
 
-    trained = sum(sizes[-1] if method in NESTED_METHODS else sum(sizes) for method in methods)
+    trained = sum(sizes[-1] if METHODS[method].nested else sum(sizes) for method in methods)
     entries = protocol.repeats * (min(trained, splitter.pool_size) * splitter.test_size + trained * sizes[-1] // 2)
-    kernel = choose_kernel(pool, protocol.kernel, entries, LOCAL_KERNEL_CORE_MINUTES)
+    kernel = choose_covariance(pool, protocol.kernel, entries, LOCAL_KERNEL_CORE_MINUTES)
     check_memory(kernel, sizes[-1])
-    kernel_for_b: KernelName = "gaussian" if isinstance(kernel, GaussianKernel) else protocol.kernel
+    kernel_for_b: KernelName = "gaussian" if isinstance(kernel, GaussianCovariance) else protocol.kernel
 
     trials: dict[tuple[str, int], list[Trial]] = {(method, n): [] for method in methods for n in sizes}
     with (
@@ -62,7 +58,7 @@ def evaluate(pool: Pool, protocol: Protocol, options: MethodOptions) -> Evaluati
             selections = [
                 selection
                 for method in methods
-                for selection in select_each(candidates, sizes, options_for(method, seeded), kernel_for_b)
+                for selection in select_each(candidates, sizes, options_for(method, seeded), pick, kernel_for_b)
             ]
             picks = [split.candidates[selection.rows] for selection in selections]
             results = train_and_test(kernel, energies, picks, split.candidates, split.test, advance)
@@ -86,20 +82,20 @@ def evaluate(pool: Pool, protocol: Protocol, options: MethodOptions) -> Evaluati
 
 
 def select_each(
-    pool: Pool, sizes: Sequence[int], options: MethodOptions, kernel_for_b: KernelName = "auto"
-) -> list[Selection]:
+    pool: Pool, sizes: Sequence[int], options: MethodOptions, pick: Picker, kernel_for_b: KernelName = "auto"
+) -> list[TrainingSet]:
     """One method's selection at each of the ascending sizes."""
-    if options.method in NESTED_METHODS:
-        longest = _select(pool, sizes[-1], options, kernel_for_b)
-        return [Selection(longest.rows[:n]) for n in sizes]
-    return [_select(pool, n, options, kernel_for_b) for n in sizes]
+    if METHODS[options.method].nested:
+        longest = _select(pool, sizes[-1], options, pick, kernel_for_b)
+        return [TrainingSet(longest.rows[:n]) for n in sizes]
+    return [_select(pool, n, options, pick, kernel_for_b) for n in sizes]
 
 
-def _select(pool: Pool, n: int, options: MethodOptions, kernel_for_b: KernelName) -> Selection:
+def _select(pool: Pool, n: int, options: MethodOptions, pick: Picker, kernel_for_b: KernelName) -> TrainingSet:
     if options.B is not None and len(options.B) > 1:
-        choice = choose_b(pool, n, options, kernel_for_b)
-        return Selection(choice.picks.rows, choice.B)
-    return Selection(pick_from_pool(pool, n, options).rows)
+        choice = choose_b(pool, n, options, pick, kernel_for_b)
+        return TrainingSet(choice.picks.rows, choice.B)
+    return TrainingSet(pick(pool, n, options).rows)
 
 
 def _sizes(requested: Sequence[int | str] | None, pool_size: int) -> list[int]:

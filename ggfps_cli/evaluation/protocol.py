@@ -4,11 +4,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Literal
 
-from ggfps_cli.options import Method
-
 KernelName = Literal["auto", "local", "gaussian"]
 
-DEFAULT_METHODS: tuple[Method, ...] = ("ggfps", "fps", "random")
+DEFAULT_METHODS: tuple[str, ...] = ("ggfps", "fps", "random")
 DEFAULT_SIZES = (50, 100, 250)
 
 
@@ -16,7 +14,7 @@ DEFAULT_SIZES = (50, 100, 250)
 class Protocol:
     """None is a default that suits the input."""
 
-    methods: Sequence[Method] | None = None
+    methods: Sequence[str] | None = None
     sizes: Sequence[int | str] | None = None  # counts, or shares of the pool such as "5%"
     repeats: int = 5
     pool_size: int | None = None

@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy.special import stdtrit
 
-from ggfps_cli.evaluation.kernel import Rows
-from ggfps_cli.evaluation.model import Tested
+from ggfps_cli.evaluation.energy_model import Tested
+from ggfps_cli.frames import Rows
 from ggfps_cli.pool.pool import Pool
 
 TAIL_SHARE = 0.05

@@ -6,7 +6,7 @@ import numpy as np
 
 from ggfps_cli.errors import InputError
 from ggfps_cli.evaluation.duplicates import duplicate_groups
-from ggfps_cli.evaluation.kernel import Rows
+from ggfps_cli.frames import Rows
 from ggfps_cli.pool.pool import Pool
 
 LEAST_FRAMES = 20

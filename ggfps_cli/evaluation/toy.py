@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ggfps_cli.errors import InputError
-from ggfps_cli.memory import available_bytes
+from ggfps_cli.runtime.memory import available_bytes
 
 BOUND = 4.0
 

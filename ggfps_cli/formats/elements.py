@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ggfps_cli.errors import InputError
-from ggfps_cli.formats.store import Store
+from ggfps_cli.formats.readers.reader import Reader
 
 # Listed here because importing ASE for them would take longer than reading most files.
 SYMBOLS = re.findall(
@@ -21,47 +21,47 @@ _LABEL = re.compile(r"([a-z]{1,2})(?:[\d_+-]\w*[+-]?)?", re.IGNORECASE)  # Fe, F
 _ATOMIC_NUMBERS = "z"
 
 
-def from_labels(labels: NDArray, store: Store, first_type: int = 1) -> NDArray[np.int64]:
+def from_labels(labels: NDArray, reader: Reader, first_type: int = 1) -> NDArray[np.int64]:
     """Labels are symbols, or types that --types explains. A bare list there starts at first_type."""
     distinct, which = np.unique(labels, return_inverse=True)
     names = [_spelled(label) for label in distinct.tolist()]
-    numbers = [_number_of(name, store.options.types, first_type) for name in names]
+    numbers = [_number_of(name, reader.options.types, first_type) for name in names]
     if unknown := [name for name, number in zip(names, numbers, strict=True) if number is None]:
         listed = ", ".join(unknown[:8])
         if not unknown[0].isdecimal():
-            raise store.error(f"'{listed}' is no element symbol. Say which it is, as in --types {unknown[0]}=O.")
-        if store.options.types:
-            raise store.error(f"--types names no element for type {listed}. Give each type, as in {unknown[0]}=O.")
-        raise store.error(
+            raise reader.error(f"'{listed}' is no element symbol. Say which it is, as in --types {unknown[0]}=O.")
+        if reader.options.types:
+            raise reader.error(f"--types names no element for type {listed}. Give each type, as in {unknown[0]}=O.")
+        raise reader.error(
             f"the atoms have numeric types ({listed}) but no elements. Name them in order, as in --types O,H, "
             "or pass --types Z if they are atomic numbers."
         )
     return np.array(numbers, np.int64)[which].reshape(labels.shape)
 
 
-def from_atomic_numbers(values: NDArray, store: Store) -> NDArray[np.int64]:
+def from_atomic_numbers(values: NDArray, reader: Reader) -> NDArray[np.int64]:
     wrong = ~np.isin(values, np.arange(1, len(SYMBOLS)))
     if wrong.any():
-        raise store.error(f"{values[wrong][0]} is no atomic number. Correct the file's elements.")
+        raise reader.error(f"{values[wrong][0]} is no atomic number. Correct the file's elements.")
     return values.astype(np.int64)
 
 
-def from_species(values: NDArray, store: Store) -> NDArray[np.int64]:
+def from_species(values: NDArray, reader: Reader) -> NDArray[np.int64]:
     """For a key that holds symbols or atomic numbers in most files, but numeric types in some."""
     if values.dtype.kind not in "iuf":
-        return from_labels(values, store)
+        return from_labels(values, reader)
     present = set(np.unique(values).tolist())
     counted_off = 0 in present or (len(present) > 1 and present == set(range(1, len(present) + 1)))
-    if counted_off or store.options.types:
-        return from_labels(values, store)
+    if counted_off or reader.options.types:
+        return from_labels(values, reader)
     if present == {1} and values.shape[-1] > 2:
-        store.warn("every atom's species is 1, which is read as hydrogen. If that is a type, name it with --types.")
-    return from_atomic_numbers(values, store)
+        reader.warn("every atom's species is 1, which is read as hydrogen. If that is a type, name it with --types.")
+    return from_atomic_numbers(values, reader)
 
 
-def from_types_option(atoms: int, store: Store) -> NDArray[np.int64] | None:
+def from_types_option(atoms: int, reader: Reader) -> NDArray[np.int64] | None:
     """For a file that says nothing of its elements, --types may give one for all atoms or one for each."""
-    numbers = list(_type_table(store.options.types or "", 1).values())
+    numbers = list(_type_table(reader.options.types or "", 1).values())
     return np.broadcast_to(numbers, atoms).astype(np.int64) if len(numbers) in (1, atoms) else None
 
 

@@ -9,11 +9,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ggfps_cli.errors import InputError
-from ggfps_cli.formats.arrays import is_numpy_file, load_numpy_file
+from ggfps_cli.formats.read_errors import reading
+from ggfps_cli.formats.readers.text.columns import to_float
 from ggfps_cli.formats.sheets import Row, rows_of, without_comment
-from ggfps_cli.formats.store import reading
 from ggfps_cli.formats.streams import compressing, read_text, rereadable, split_compression
-from ggfps_cli.formats.text.columns import to_float
+from ggfps_cli.formats.user_arrays import is_numpy_file, load_numpy_file
 
 _HEADINGS = ("index", "indices", "idx")
 _LARGEST = 2**53

@@ -7,7 +7,8 @@ from functools import cache
 import numpy as np
 from numpy.typing import NDArray
 
-from ggfps_cli.formats.store import Block, Store
+from ggfps_cli.formats.readers.block import Block
+from ggfps_cli.formats.readers.reader import Reader
 
 FORCE_LABEL_KEY = "force_label"  # names the label among several force arrays, in the files that we write
 
@@ -83,24 +84,24 @@ def find(key: str, names: Iterable[str]) -> str | None:
 class LabelChooser:
     """Chooses block by block, and holds the whole file to one choice."""
 
-    def __init__(self, store: Store) -> None:
-        self._store = store
+    def __init__(self, reader: Reader) -> None:
+        self._reader = reader
         self._ambiguous = False
         self.force_key: str | None = None
         self.energy_key: str | None = None
 
     def forces(self, block: Block) -> tuple[str, NDArray[np.float64]] | None:
-        found = self._given_forces(block) if self._store.options.force_key else self._usual_forces(block)
+        found = self._given_forces(block) if self._reader.options.force_key else self._usual_forces(block)
         if found:
             self.force_key = self.force_key or found[0]
         return found
 
     def _given_forces(self, block: Block) -> tuple[str, NDArray[np.float64]] | None:
-        name = find(self._store.options.force_key or "", block.names())
+        name = find(self._reader.options.force_key or "", block.names())
         if name is None:
             return None
         if (vectors := _force_vectors(block, name)) is None:
-            raise self._store.error(f"--force-key {name} does not hold three numbers for each atom.", block.frame[0])
+            raise self._reader.error(f"--force-key {name} does not hold three numbers for each atom.", block.frame[0])
         return name, vectors
 
     def _usual_forces(self, block: Block) -> tuple[str, NDArray[np.float64]] | None:
@@ -121,24 +122,24 @@ class LabelChooser:
             self._give_up(f"several force arrays differ ({', '.join(found)})")
             return None
         if self.force_key and family(name) != family(self.force_key):
-            self._store.warn(f"some frames have '{self.force_key}' and others '{name}'. Both are taken as the forces.")
+            self._reader.warn(f"some frames have '{self.force_key}' and others '{name}'. Both are taken as the forces.")
         return name, vectors
 
     def _give_up(self, problem: str) -> None:
-        if self._store.request.need_forces:
-            raise self._store.error(f"{problem}. Choose the label with --force-key.")
+        if self._reader.request.need_forces:
+            raise self._reader.error(f"{problem}. Choose the label with --force-key.")
         self._ambiguous, self.force_key = True, None
-        self._store.note(f"{problem}, so none is taken as the label. --force-key chooses.")
+        self._reader.note(f"{problem}, so none is taken as the label. --force-key chooses.")
 
     def energies(self, block: Block, force_key: str | None) -> tuple[str, NDArray[np.float64]] | None:
-        given = self._store.options.energy_key
+        given = self._reader.options.energy_key
         name = find(given, block.names()) if given else self._usual_energy(block, force_key)
         if name is None:
             return None
         values = block.per_frame[name]() if name in block.per_frame else None
         if values is None or values.size != len(block.frame):
             if given:
-                raise self._store.error(f"--energy-key {name} does not hold one number a frame.", block.frame[0])
+                raise self._reader.error(f"--energy-key {name} does not hold one number a frame.", block.frame[0])
             return None
         if force_key or not self.energy_key:
             self.energy_key = name
@@ -149,7 +150,7 @@ class LabelChooser:
         own = (family(force_key) if force_key else None) or ()
         others = {family(name) for name in block.per_atom if is_force(name)} - {own}
         # A frame without forces, such as an isolated atom, goes by the label of the others.
-        label = force_key or self.force_key or self._store.options.force_key
+        label = force_key or self.force_key or self._reader.options.force_key
         for wanted in (family(label) if label else None, own):
             if wanted is not None and (choices := [name for name in names if family(name) == wanted]):
                 return "energy" if "energy" in choices else choices[0]
@@ -163,7 +164,7 @@ class LabelChooser:
         if len(choices) == 1:
             return choices[0]
         if names and force_key:
-            self._store.note(f"no energy clearly belongs to {force_key} ({', '.join(names)}). --energy-key chooses.")
+            self._reader.note(f"no energy clearly belongs to {force_key} ({', '.join(names)}). --energy-key chooses.")
         return None
 
     def features(self, block: Block, key: str) -> NDArray[np.floating] | None:
@@ -173,7 +174,7 @@ class LabelChooser:
             return None
         values = (block.per_atom.get(name) or block.per_frame[name])()
         if values.dtype.kind not in "iufb":
-            raise self._store.error(f"--feature-key {name} does not hold numbers of one width.", block.frame[0])
+            raise self._reader.error(f"--feature-key {name} does not hold numbers of one width.", block.frame[0])
         values = values.reshape(len(values), -1)
         if name in block.per_atom:
             starts = np.cumsum(block.sizes) - block.sizes

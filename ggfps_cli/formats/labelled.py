@@ -1,4 +1,4 @@
-"""The one Source: a Store's blocks with their labels chosen, in Å and in batches."""
+"""The one Source: a reader's blocks with their labels chosen, in Å and in batches."""
 
 import re
 import sys
@@ -9,8 +9,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ggfps_cli.formats.keys import LabelChooser, find
+from ggfps_cli.formats.read_errors import reading
+from ggfps_cli.formats.readers.block import BLOCK_ATOMS, Block, Wanted
+from ggfps_cli.formats.readers.reader import Reader
 from ggfps_cli.formats.source import Labels, Source
-from ggfps_cli.formats.store import BLOCK_ATOMS, Block, Store, Wanted, reading
 from ggfps_cli.formats.units import UNKNOWN, Scales, Unit, Units, settle, size_of, stated_by
 from ggfps_cli.frames import FrameBatch, offsets_of
 
@@ -27,14 +29,14 @@ class LabelledBlock:
 
 
 class LabelledSource(Source):
-    def __init__(self, store: Store) -> None:
-        self.store = store
-        self.name, self.format, self.files = store.name, store.format, store.files
-        self.has_geometry = store.has_geometry
+    def __init__(self, reader: Reader) -> None:
+        self.reader = reader
+        self.name, self.format, self.files = reader.name, reader.format, reader.files
+        self.has_geometry = reader.has_geometry
         self.labels = Labels()
-        settle(Units(), store.options)  # a misspelt unit option fails before any work
-        self._chooser = LabelChooser(store)
-        self._feature_key = store.request.feature_key or store.feature_key
+        settle(Units(), reader.options)  # a misspelt unit option fails before any work
+        self._chooser = LabelChooser(reader)
+        self._feature_key = reader.request.feature_key or reader.feature_key
         self._feature_width: int | None = None
         self._keys_found: dict[str, None] = {}
         self._keys_checked = False
@@ -42,14 +44,14 @@ class LabelledSource(Source):
 
     def count(self) -> int:
         with reading(self.name):
-            return self.store.count()
+            return self.reader.count()
 
-    def batches(self, frames: range | None = None) -> Iterator[FrameBatch]:
+    def batches(self, frames: Wanted | None = None) -> Iterator[FrameBatch]:
         waiting: list[FrameBatch] = []
         atoms = 0
         with reading(self.name):
             self._check_given_keys()
-            for group in self.store.block_groups(EVERY_FRAME if frames is None else frames):
+            for group in self.reader.block_groups(EVERY_FRAME if frames is None else frames):
                 batches = [self._in_file_units(self._label(block)) for block in group]
                 waiting += batches
                 atoms += sum(len(batch.numbers) for batch in batches)
@@ -62,18 +64,18 @@ class LabelledSource(Source):
     def blocks(self, wanted: Wanted) -> Iterator[LabelledBlock]:
         with reading(self.name):
             self._check_given_keys()
-            yield from map(self._label, self.store.blocks(wanted))
+            yield from map(self._label, self.reader.blocks(wanted))
 
     def _check_given_keys(self) -> None:
         """Read on until each key that the user named has turned up, which is nearly always in the first frame."""
-        options = self.store.options
+        options = self.reader.options
         given = {"--force-key": options.force_key, "--energy-key": options.energy_key}
         missing = {option: key for option, key in (given | {"--feature-key": self._feature_key}).items() if key}
         if self._keys_checked or not missing:
             return
         found: dict[str, None] = {}
         for frames in (range(1), EVERY_FRAME):
-            for block in self.store.blocks(frames):
+            for block in self.reader.blocks(frames):
                 found |= dict.fromkeys(block.names())
                 if self._feature_key and self._feature_width is None:
                     features = self._chooser.features(block, self._feature_key)
@@ -83,7 +85,7 @@ class LabelledSource(Source):
                     self._keys_checked = True
                     return
         option, key = next(iter(missing.items()))
-        raise self.store.error(f"{option} {key} is in no frame. The keys found are: {', '.join(found) or 'none'}.")
+        raise self.reader.error(f"{option} {key} is in no frame. The keys found are: {', '.join(found) or 'none'}.")
 
     def _label(self, block: Block) -> LabelledBlock:
         frames, atoms = len(block.frame), len(block.numbers)
@@ -112,14 +114,14 @@ class LabelledSource(Source):
         own = {"force": force_key, "energy": energy_key}
         stated |= {quantity: block.key_units[key] for quantity, key in own.items() if key in block.key_units}
         units = replace(block.units, **stated) if stated else block.units
-        scales = settle(units, self.store.options)
+        scales = settle(units, self.reader.options)
         if scales.length is None and units.length not in (None, UNKNOWN):
-            raise self.store.error(f"its length unit '{units.length}' is not known. Give --length-unit.")
+            raise self.reader.error(f"its length unit '{units.length}' is not known. Give --length-unit.")
         for text, unit in [(units.energy, scales.energy), (units.force, scales.force)]:
             if unit is None and text not in (None, UNKNOWN):
-                self.store.note(f"its unit '{text}' is not known, so those numbers are taken as they are.")
+                self.reader.note(f"its unit '{text}' is not known, so those numbers are taken as they are.")
         for name in scales.overruled:
-            self.store.note(f"the unit option replaces the file's {name}.")
+            self.reader.note(f"the unit option replaces the file's {name}.")
         return scales
 
     def _stated_units(self, block: Block) -> dict[str, str]:
@@ -128,11 +130,11 @@ class LabelledSource(Source):
         for key in sorted(block.unit_keys(), key=len):
             values = block.per_frame[key]().reshape(len(block.frame), -1)
             if (values != values[0]).any():
-                raise self.store.error(f"{key} changes from frame to frame. Split the file by unit.")
+                raise self.reader.error(f"{key} changes from frame to frame. Split the file by unit.")
             text = ", ".join(map(str, values[0]))
             stated |= (own := stated_by(key, text))
-            if not (own or self.store.options.length_unit or self.store.options.energy_unit):
-                self.store.warn(f"{key} '{text}' is not understood. --length-unit and --energy-unit set the units.")
+            if not (own or self.reader.options.length_unit or self.reader.options.energy_unit):
+                self.reader.warn(f"{key} '{text}' is not understood. --length-unit and --energy-unit set the units.")
         return stated
 
     def _periodicity(self, block: Block, cells: NDArray[np.float64]) -> NDArray[np.bool_]:
@@ -140,7 +142,7 @@ class LabelledSource(Source):
         if block.pbc is None:
             return spanned
         if (unspanned := np.flatnonzero((block.pbc & ~spanned).any(axis=1))).size:
-            raise self.store.error(
+            raise self.reader.error(
                 "pbc says periodic, but there is no lattice vector to repeat along. "
                 'Give --cell, add a Lattice, or set pbc="F F F".',
                 block.frame[unspanned[0]],
@@ -155,7 +157,7 @@ class LabelledSource(Source):
             return np.full((len(block.frame), self._feature_width), np.nan)
         if features.shape[1] != self._feature_width:
             problem = f"{self._feature_key} has {features.shape[1]} numbers here and {self._feature_width} before."
-            raise self.store.error(problem, block.frame[0])
+            raise self.reader.error(problem, block.frame[0])
         return features
 
     def _in_file_units(self, labelled: LabelledBlock) -> FrameBatch:
@@ -173,7 +175,7 @@ class LabelledSource(Source):
         if first and unit:
             return unit.size / first.size
         if first != unit:
-            self.store.warn(f"only some frames have a known {quantity} unit, so their numbers may not compare.")
+            self.reader.warn(f"only some frames have a known {quantity} unit, so their numbers may not compare.")
             self._units[quantity] = None
         return 1.0
 

@@ -4,7 +4,7 @@ import csv
 import re
 from typing import NamedTuple
 
-from ggfps_cli.formats.text.columns import to_float
+from ggfps_cli.formats.readers.text.columns import to_float
 
 
 class Row(NamedTuple):

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
-from ggfps_cli.frames import FrameBatch
+from ggfps_cli.frames import FrameBatch, Rows
 
 
 @dataclass(frozen=True)
@@ -36,5 +36,5 @@ class Source(ABC):
         """The number of frames, found without parsing them where the format allows. Free after a full read."""
 
     @abstractmethod
-    def batches(self, frames: range | None = None) -> Iterator[FrameBatch]:
-        """All frames, or those of an ascending range, in batches of bounded size. The others are not parsed."""
+    def batches(self, frames: range | Rows | None = None) -> Iterator[FrameBatch]:
+        """All frames, or some ascending ones, in batches of bounded size. The others are not parsed."""

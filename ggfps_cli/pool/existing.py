@@ -11,19 +11,19 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ggfps_cli.descriptors.table import Atoms
+from ggfps_cli.descriptors.descriptor import Atoms
 from ggfps_cli.errors import InputError
 from ggfps_cli.formats.descriptor_file import is_descriptor_file
 from ggfps_cli.frames import FrameBatch
 from ggfps_cli.options import DescriptorOptions, PoolOptions, ReadOptions, flag
 from ggfps_cli.pool import findings
+from ggfps_cli.pool.feature_store import FeatureStore
 from ggfps_cli.pool.filters import Filters
 from ggfps_cli.pool.inputs import EVERYTHING, Inputs
-from ggfps_cli.pool.opening import Opened, open_inputs
+from ggfps_cli.pool.opening import OpenInputs, open_inputs
 from ggfps_cli.pool.own_arrays import feature_rows, numbers
 from ggfps_cli.pool.passes import frames_at, read_share
 from ggfps_cli.pool.records import candidates_of, finite_rows
-from ggfps_cli.pool.store import FeatureStore
 
 log = logging.getLogger(__name__)
 
@@ -31,7 +31,7 @@ _OWN_OPTIONS = "To read it with options of its own, `ggfps describe` it and give
 
 
 def describe_existing(
-    opened: Opened, options: PoolOptions, memory_limit: int, keep_frames: bool
+    opened: OpenInputs, options: PoolOptions, memory_limit: int, keep_frames: bool
 ) -> tuple[FeatureStore, FrameBatch | None]:
     descriptor, frames = opened.inputs.descriptor, []
     parts: list[tuple[NDArray, Atoms]] = []
@@ -61,7 +61,7 @@ def describe_existing(
     return joined, FrameBatch.concatenate(frames) if frames else None
 
 
-def existing_files(opened: Opened, options: PoolOptions) -> list[Path]:
+def existing_files(opened: OpenInputs, options: PoolOptions) -> list[Path]:
     """Those that must not be overwritten: a descriptor file's sources too."""
     files = list(options.existing)
     for path in filter(is_descriptor_file, options.existing):
@@ -81,7 +81,7 @@ def _feature_array(given: Any) -> NDArray:
 
 
 @contextmanager
-def _open(given: Any, opened: Opened) -> Iterator[Inputs]:
+def _open(given: Any, opened: OpenInputs) -> Iterator[Inputs]:
     theirs, descriptor = opened.inputs.reading, opened.inputs.descriptor
     describing = DescriptorOptions(feature_key=opened.describing.feature_key)
     if descriptor:

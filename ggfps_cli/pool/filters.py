@@ -41,7 +41,7 @@ class Filters:
             records["status"][records["status"] == Status.OVERLAP] = Status.MIN_CONTACT
             mark(records, records["contact"] < self._options.min_contact, Status.MIN_CONTACT)
         if not self._options.skip_invalid:
-            fatal = [Status.NO_FORCES] if self._inputs.screened else list(FAULTS)
+            fatal = [Status.NO_FORCES] if self._inputs.faults_skipped else list(FAULTS)
             for record in records[np.isin(records["status"], fatal)][:1]:
                 raise InputError(
                     f"{self._inputs.name_frame(record['index'])} has {FAULTS[Status(record['status'])]}. "

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from ggfps_cli.formats.source import Labels
-from ggfps_cli.options import DescriptorName, ReadOptions
+from ggfps_cli.options import ReadOptions
 from ggfps_cli.pool.inputs import Input
 
 
@@ -31,7 +31,7 @@ class Fingerprint:
 
 @dataclass(frozen=True)
 class Header:
-    descriptor: DescriptorName | None  # None for the user's own features
+    descriptor: str | None  # None for the user's own features
     cutoff: float | None
     feature_key: str | None
     atoms: tuple[int, ...]

@@ -9,14 +9,14 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from ggfps_cli.descriptors.table import Descriptor
+from ggfps_cli.descriptors.descriptor import Descriptor
 from ggfps_cli.errors import InputError
 from ggfps_cli.formats.source import Labels, Source
 from ggfps_cli.frames import offsets_of
 from ggfps_cli.options import ReadOptions
+from ggfps_cli.pool.feature_store import FeatureStore
 from ggfps_cli.pool.records import Records
-from ggfps_cli.pool.store import FeatureStore
-from ggfps_cli.threads import split
+from ggfps_cli.runtime.threads import split
 
 Share = tuple[int, int]  # part I of K
 EVERYTHING: Share = (0, 1)
@@ -31,7 +31,7 @@ class Input:
 
 
 @dataclass(frozen=True)
-class Chunk:
+class RecordBatch:
     records: Records
     # Adds the features of these rows to the store. It is called after filtering, so that no work is wasted.
     store_features: Callable[[NDArray[np.int64], FeatureStore], None]
@@ -44,7 +44,7 @@ class Inputs(ABC):
     reading = ReadOptions()  # how the frames are, or were, read
     has_geometry = True
     has_frames = True  # sources() can give them
-    screened = False  # the user has already agreed to skip their faulty frames
+    faults_skipped = False  # the user has already agreed to skip their faulty frames
 
     @property
     @abstractmethod
@@ -55,7 +55,7 @@ class Inputs(ABC):
         """The number of frames that chunks() yields."""
 
     @abstractmethod
-    def chunks(self, share: Share, contact_reach: float) -> Iterator[Chunk]:
+    def record_batches(self, share: Share, contact_reach: float) -> Iterator[RecordBatch]:
         """The share's frames in order. Forces and energies are in the unit of the first input."""
 
     @abstractmethod

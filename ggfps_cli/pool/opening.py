@@ -7,10 +7,10 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from ggfps_cli.descriptors.table import descriptor_named
+from ggfps_cli.descriptors.descriptor_registry import descriptor_named
 from ggfps_cli.errors import InputError
 from ggfps_cli.formats.descriptor_file import is_descriptor_file
-from ggfps_cli.formats.inputs import open_sources
+from ggfps_cli.formats.open_sources import open_sources
 from ggfps_cli.formats.source import Source
 from ggfps_cli.options import DescriptorOptions, ReadOptions, flag
 from ggfps_cli.pool.inputs import Inputs
@@ -19,7 +19,7 @@ from ggfps_cli.pool.trajectories import Trajectories
 
 
 @dataclass(frozen=True)
-class Opened:
+class OpenInputs:
     inputs: Inputs
     own: OwnArrays
     reading: ReadOptions
@@ -40,7 +40,7 @@ def open_inputs(
     *,
     need_forces: bool,
     ignore_forces: bool = False,
-) -> Iterator[Opened]:
+) -> Iterator[OpenInputs]:
     """`given` holds paths of trajectories or of descriptor files, or ase.Atoms; it is empty if arrays suffice."""
     chosen = [name for name in ("features", "feature_key", "distances") if getattr(describing, name) is not None]
     ours = [name for name in ("descriptor", "cutoff") if getattr(describing, name) is not None]
@@ -54,16 +54,16 @@ def open_inputs(
             raise InputError("No INPUT is given. Name a trajectory, or --features or --distances with --gradients.")
         for name in [name for name, value in vars(reading).items() if value and name != "frames"][:1]:
             raise InputError(f"{flag(name)} applies to INPUT, and none is given. Leave it out.")
-        yield Opened(ArraysAlone(own, reading.frames), own, reading, describing)
+        yield OpenInputs(ArraysAlone(own, reading.frames), own, reading, describing)
     elif stored:
-        from ggfps_cli.pool.stored import open_stored
+        from ggfps_cli.pool.described_inputs import open_described
 
         if len(stored) < len(given):
             raise InputError(f"{stored[0]} holds descriptors, and other inputs do not. Describe those too, or none.")
-        with open_stored([Path(path) for path in stored], reading, describing) as inputs:
+        with open_described([Path(path) for path in stored], reading, describing) as inputs:
             if chosen:
                 inputs.descriptor = None
-            yield Opened(inputs, own, reading, describing)
+            yield OpenInputs(inputs, own, reading, describing)
     else:
         ignore_forces |= own.gradients is not None
         with _sources(given, reading, describing.feature_key, need_forces and not ignore_forces) as sources:
@@ -71,7 +71,7 @@ def open_inputs(
                 if ours or len(tables) < len(sources):
                     raise InputError(f"{tables[0].name} has features and no atoms, so no descriptor applies to it.")
                 descriptor = None
-            yield Opened(Trajectories(sources, reading, descriptor, ignore_forces), own, reading, describing)
+            yield OpenInputs(Trajectories(sources, reading, descriptor, ignore_forces), own, reading, describing)
 
 
 @contextmanager
@@ -82,6 +82,6 @@ def _sources(
         with open_sources(given, reading, feature_key=feature_key, need_forces=need_forces) as sources:
             yield sources
     else:
-        from ggfps_cli.formats.in_memory import atoms_source
+        from ggfps_cli.formats.readers.in_memory import atoms_source
 
         yield [atoms_source(given, reading, feature_key=feature_key, need_forces=need_forces)]

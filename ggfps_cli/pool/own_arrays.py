@@ -8,15 +8,15 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ggfps_cli import threads
 from ggfps_cli.errors import InputError
-from ggfps_cli.formats.arrays import load_array
 from ggfps_cli.formats.source import Labels, Source
+from ggfps_cli.formats.user_arrays import load_array
 from ggfps_cli.frames import is_run
 from ggfps_cli.options import DescriptorOptions, ForceNorm, flag
-from ggfps_cli.pool.inputs import Chunk, Input, Inputs, Share, share_of, sliced
+from ggfps_cli.pool.feature_store import FeatureStore, blocks
+from ggfps_cli.pool.inputs import Input, Inputs, RecordBatch, Share, share_of, sliced
 from ggfps_cli.pool.records import Records, Status, blank_records, finite_rows, mark, set_forces
-from ggfps_cli.pool.store import FeatureStore, blocks
+from ggfps_cli.runtime import threads
 
 log = logging.getLogger(__name__)
 
@@ -90,10 +90,10 @@ class ArraysAlone(Inputs):
     def size(self, share: Share) -> int:
         return len(share_of([self._kept], share)[0])
 
-    def chunks(self, share: Share, contact_reach: float) -> Iterator[Chunk]:
+    def record_batches(self, share: Share, contact_reach: float) -> Iterator[RecordBatch]:
         (kept,) = share_of([self._kept], share)
         if kept:
-            yield Chunk(blank_records(np.arange(kept.start, kept.stop, kept.step)), lambda rows, store: None)
+            yield RecordBatch(blank_records(np.arange(kept.start, kept.stop, kept.step)), lambda rows, store: None)
 
     def sources(self) -> list[Source]:
         raise InputError(f"{self._entry.name} holds no structures. Give the trajectory as INPUT too.")

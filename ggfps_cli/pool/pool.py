@@ -1,11 +1,14 @@
 """The candidates that survived screening, with all that the later stages need of them."""
 
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ggfps_cli.frames import FrameBatch
+from ggfps_cli.frames import FrameBatch, Rows
+
+_FRAMES_AT_ONCE = 2_048
 
 
 @dataclass(frozen=True)
@@ -21,6 +24,7 @@ class Pool:
     energy_unit: str | None = None
     force_unit: str | None = None
     frames: FrameBatch | None = None  # the M geometries, kept only for the work that needs them
+    read_frames: Callable[[NDArray[np.int64]], Iterator[FrameBatch]] | None = None  # reads those at some of `index`
     existing_features: NDArray[np.floating] | None = None  # (K, width)
     existing_frames: FrameBatch | None = None
     chosen_descriptor: bool = False  # not the default, so a method with features of its own builds on these
@@ -28,6 +32,18 @@ class Pool:
 
     def __len__(self) -> int:
         return len(self.index)
+
+    @property
+    def has_frames(self) -> bool:
+        return self.frames is not None or self.read_frames is not None
+
+    def frame_batches(self, rows: Rows) -> Iterator[FrameBatch]:
+        """The atoms and labels of these ascending rows, from memory if they are held, and else from the inputs."""
+        if self.frames is not None:
+            starts = range(0, len(rows), _FRAMES_AT_ONCE)
+            return map(self.frames.take, (rows[start : start + _FRAMES_AT_ONCE] for start in starts))
+        assert self.read_frames is not None
+        return self.read_frames(self.index[rows])
 
     def take(self, rows: NDArray[np.integer]) -> "Pool":
         return replace(

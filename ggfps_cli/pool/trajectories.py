@@ -7,15 +7,14 @@ from functools import cached_property, partial
 import numpy as np
 from numpy.typing import NDArray
 
-from ggfps_cli.descriptors.neighbours import FrameError
-from ggfps_cli.descriptors.table import Descriptor
-from ggfps_cli.errors import InputError
+from ggfps_cli.descriptors.descriptor import Descriptor
+from ggfps_cli.errors import FrameError, InputError
 from ggfps_cli.formats.source import Source
 from ggfps_cli.frames import FrameBatch
 from ggfps_cli.options import ReadOptions
-from ggfps_cli.pool.inputs import Chunk, Input, Inputs, Share, convert_units, share_of, sliced
+from ggfps_cli.pool.feature_store import FeatureStore
+from ggfps_cli.pool.inputs import Input, Inputs, RecordBatch, Share, convert_units, share_of, sliced
 from ggfps_cli.pool.records import Status, records_of
-from ggfps_cli.pool.store import FeatureStore
 
 _FRAMES_AT_ONCE = 2_048  # tiny frames with wide descriptors would make a batch huge
 _FRAMES_FOR_LABELS = 256
@@ -48,7 +47,7 @@ class Trajectories(Inputs):
     def size(self, share: Share) -> int:
         return sum(map(len, self._ranges(share)))
 
-    def chunks(self, share: Share, contact_reach: float) -> Iterator[Chunk]:
+    def record_batches(self, share: Share, contact_reach: float) -> Iterator[RecordBatch]:
         for source, batch, first_index in self._batches(share):
             if self._ignore_forces:
                 batch = batch.ignoring_forces()
@@ -56,7 +55,7 @@ class Trajectories(Inputs):
                 records = records_of(batch, first_index, source.has_geometry, contact_reach)
             convert_units(records, source.labels, self._sources[0].labels)
             sound = np.flatnonzero(records["status"] == Status.CANDIDATE)
-            yield Chunk(records, partial(self._store_features, source, batch, sound), batch.elements)
+            yield RecordBatch(records, partial(self._store_features, source, batch, sound), batch.elements)
 
     def _batches(self, share: Share) -> Iterator[tuple[Source, FrameBatch, int]]:
         """Each with its source, and the index of that source's frame 0."""
@@ -86,7 +85,7 @@ class Trajectories(Inputs):
                 continue
             with _naming(source):
                 atoms = self.descriptor.atoms_for(part, store.atoms)
-                store.add(self.descriptor.compute(part, atoms, self.descriptor.cutoff), atoms)
+                store.add(self.descriptor.compute(part, atoms), atoms)
 
 
 @contextmanager

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import NDArray
 
+from ggfps_cli.pool.energies import Energies
 from ggfps_cli.pool.pool import Pool
 from ggfps_cli.reporting.figure import POOL_COLOUR, log_scale, with_unit
 
@@ -36,8 +37,6 @@ def quantities_of(pool: Pool) -> list[Quantity]:
     if pool.force_norms is not None:
         found.append(Quantity("Force norms", with_unit("force norm", pool.force_unit), pool.force_norms))
     if pool.energies is not None and np.isfinite(pool.energies).all() and np.ptp(pool.energies) > 0:
-        from ggfps_cli.evaluation.energies import Energies
-
         energies, rows = Energies(pool, "a figure"), np.arange(len(pool))
         offsets = energies.offsets(rows)
         blocks = np.split(rows, rows[_BLOCK_FRAMES::_BLOCK_FRAMES])

@@ -8,7 +8,7 @@ import numpy as np
 
 from ggfps_cli.evaluation.results import TAIL_SHARE, Estimate, Evaluation
 from ggfps_cli.reporting.distributions import Quantity, draw_distribution, quantities_of
-from ggfps_cli.reporting.evaluation_table import protocol_line
+from ggfps_cli.reporting.evaluation_text import protocol_line
 from ggfps_cli.reporting.figure import METHOD_STYLES, POOL_COLOUR, log_scale, saved_figure, with_unit
 
 if TYPE_CHECKING:

@@ -3,23 +3,22 @@
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
+from itertools import cycle
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal
 
 from ggfps_cli.errors import InputError
+from ggfps_cli.methods.method_registry import METHODS
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-# Okabe and Ito's colours, which colour-blind readers can tell apart.
+# Okabe and Ito's colours, which colour-blind readers can tell apart. The methods take them in their registry's order.
+_COLOURS = ("#D55E00", "#0072B2", "#444444", "#56B4E9", "#CC79A7", "#009E73", "#E69F00")
 METHOD_STYLES: dict[str, dict[str, Any]] = {
-    "ggfps": {"color": "#D55E00", "marker": "o"},
-    "fps": {"color": "#0072B2", "marker": "s"},
-    "random": {"color": "#444444", "marker": "^", "linestyle": "--"},
-    "pcov-fps": {"color": "#56B4E9", "marker": "D"},
-    "pcov-cur": {"color": "#CC79A7", "marker": "v"},
-    "variance": {"color": "#009E73", "marker": "P"},
+    name: {"color": colour, "marker": marker, "linestyle": "--" if name == "random" else "-"}
+    for name, colour, marker in zip(METHODS, cycle(_COLOURS), cycle("os^DvPX*"), strict=False)
 }
 PICKS_COLOUR = METHOD_STYLES["ggfps"]["color"]
 POOL_COLOUR = "#C9CDD2"

@@ -11,18 +11,24 @@ from numpy.typing import NDArray
 
 from ggfps_cli.options import Options, with_defaults
 from ggfps_cli.pool.inputs import Input, Inputs
+from ggfps_cli.reporting.selection_result import SelectionResult
 from ggfps_cli.reporting.summary import removed_counts
-from ggfps_cli.selection import Outcome
 from ggfps_cli.version import __version__
 
 FORMAT_VERSION = 1
 
 
 def write_report(
-    path: Path, outcome: Outcome, given: list[str], n: str, options: Options, keep_isolated: bool, warnings: list[str]
+    path: Path,
+    result: SelectionResult,
+    given: list[str],
+    n: str,
+    options: Options,
+    keep_isolated: bool,
+    warnings: list[str],
 ) -> None:
-    survey, picks = outcome.survey, outcome.picks
-    descriptor = survey.inputs.descriptor
+    screened, picks = result.screened, result.picks
+    descriptor = screened.inputs.descriptor
     report = {
         "format": "ggfps-report",
         "format_version": FORMAT_VERSION,
@@ -30,15 +36,15 @@ def write_report(
         "arguments": given,
         "options": {"n": n, **options.keywords(), **vars(with_defaults(options.method))},
         "keep_isolated": keep_isolated,
-        "inputs": [input_facts(entry) for entry in survey.inputs.entries],
+        "inputs": [input_facts(entry) for entry in screened.inputs.entries],
         "descriptor": descriptor and {"name": descriptor.name, "cutoff": descriptor.cutoff},
-        "force_norm": survey.force_norm,
-        "candidates": len(survey.candidates),
-        "removed": removed_counts(survey.inputs, survey.records, picks.too_close),
-        "B": (with_defaults(outcome.method).B or [None])[0],
-        "B_scores": [{"B": value, "mae": score} for value, score in outcome.b_scores.items()],
-        "picks": outcome.indices.tolist(),
-        "force_norms": _or(None, outcome.force_norms),
+        "force_norm": screened.force_norm,
+        "candidates": len(screened.candidates),
+        "removed": removed_counts(screened.inputs, screened.records, len(result.too_close)),
+        "B": (with_defaults(result.method).B or [None])[0],
+        "B_scores": [{"B": value, "mae": score} for value, score in result.b_scores.items()],
+        "picks": result.indices.tolist(),
+        "force_norms": _or(None, result.force_norms),
         "betas": _or(None, picks.betas),
         "distances": _or(None, picks.distances),
         "warnings": warnings,
@@ -51,7 +57,7 @@ def input_facts(entry: Input) -> dict[str, Any]:
     return {"name": entry.name, "format": entry.format, "frames": entry.frames, **labels}
 
 
-def write_table(path: Path, inputs: Inputs, index: NDArray[np.int64], **columns: NDArray[np.float64]) -> None:
+def write_csv(path: Path, inputs: Inputs, index: NDArray[np.int64], **columns: NDArray[np.float64]) -> None:
     names = [_as_text(entry.name) for entry in inputs.entries]
     entries, frames = inputs.locate(index)
     with path.open("w", newline="", encoding="utf-8", errors="backslashreplace") as file:

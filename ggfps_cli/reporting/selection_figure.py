@@ -5,11 +5,11 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from ggfps_cli.methods.problem import Picks
 from ggfps_cli.pool.pool import Pool
 from ggfps_cli.reporting.distributions import Quantity, draw_distribution, quantities_of
 from ggfps_cli.reporting.figure import PICKS_COLOUR, POOL_COLOUR, check_figure_path, saved_figure
 from ggfps_cli.reporting.projection import principal_map
-from ggfps_cli.sampling.problem import Picks
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

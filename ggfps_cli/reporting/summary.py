@@ -5,13 +5,13 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
+from ggfps_cli.methods.method_registry import METHODS
 from ggfps_cli.options import MethodOptions, with_defaults
 from ggfps_cli.pool.inputs import EVERYTHING, Input, Inputs
 from ggfps_cli.pool.records import FAULTS, Records, Status
-from ggfps_cli.sampling.methods import METHODS
-from ggfps_cli.selection import Outcome
+from ggfps_cli.reporting.selection_result import SelectionResult
 
-Rows = list[tuple[str, str]]
+SummaryLines = list[tuple[str, str]]
 
 _INPUTS_SHOWN = 5
 _REASONS = {
@@ -38,7 +38,7 @@ def removed_counts(inputs: Inputs, records: Records, too_close: int = 0) -> dict
     return {"frames": int(inputs.starts[-1]) - inputs.size(EVERYTHING), **counts, "min_distance": too_close}
 
 
-def reading_summary(inputs: Inputs, records: Records, too_close: int = 0) -> Rows:
+def reading_summary(inputs: Inputs, records: Records, too_close: int = 0) -> SummaryLines:
     entries = inputs.entries
     rows = [("Read", input_line(entry)) for entry in entries[:_INPUTS_SHOWN]]
     if more := entries[_INPUTS_SHOWN:]:
@@ -55,23 +55,23 @@ def reading_summary(inputs: Inputs, records: Records, too_close: int = 0) -> Row
     return rows
 
 
-def selection_summary(outcome: Outcome, written: list[Path]) -> Rows:
-    survey, picks, pool = outcome.survey, outcome.picks, outcome.pool
-    rows = reading_summary(survey.inputs, survey.records, picks.too_close)
-    if METHODS[outcome.method.method].kernel_features and not pool.chosen_descriptor:
+def selection_summary(result: SelectionResult, written: list[Path]) -> SummaryLines:
+    screened, picks, pool = result.screened, result.picks, result.pool
+    rows = reading_summary(screened.inputs, screened.records, len(result.too_close))
+    if METHODS[result.method.method].view == "held frames" and not pool.chosen_descriptor:
         rows[-1] = ("Descriptor", "a kernel on the atoms' own FCHL19 vectors")
     if pool.existing_features is not None:
         rows.append(("Existing", f"{len(pool.existing_features):,} frames to keep away from"))
-    for value, score in outcome.b_scores.items():
-        chosen = "  ← chosen" if (value,) == outcome.method.B else ""
-        rows.append((f"B = {value:g}", f"energy MAE {score:.4g} {outcome.b_score_unit or ''}".rstrip() + chosen))
-    rows.append(("Picked", f"{len(picks.rows):,} of {len(survey.candidates):,} by {method_text(outcome.method)}"))
-    if np.any(np.nan_to_num(picks.betas)) and outcome.n > 1:
+    for value, score in result.b_scores.items():
+        chosen = "  ← chosen" if (value,) == result.method.B else ""
+        rows.append((f"B = {value:g}", f"energy MAE {score:.4g} {result.b_score_unit or ''}".rstrip() + chosen))
+    rows.append(("Picked", f"{len(picks.rows):,} of {len(screened.candidates):,} by {method_text(result.method)}"))
+    if np.any(np.nan_to_num(picks.betas)) and result.n > 1:
         rows.append(("", "(β depends on -n, so for fewer frames run again rather than cut this list)"))
-    if survey.force_norms is not None:
+    if screened.force_norms is not None:
         unit = f" ({pool.force_unit})" if pool.force_unit else ""
-        rows.append(("Force norm", f"{survey.force_norm}{unit}"))
-        for label, norms in [("  picks", outcome.force_norms), ("  pool", survey.force_norms)]:
+        rows.append(("Force norm", f"{screened.force_norm}{unit}"))
+        for label, norms in [("  picks", result.force_norms), ("  pool", screened.force_norms)]:
             if spread := spread_of(norms):
                 rows.append((label, spread_text(spread)))
     if written:

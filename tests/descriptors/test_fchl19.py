@@ -9,9 +9,10 @@ from hypothesis import strategies as st
 from molecules import batch_of, jiggled
 from scipy.spatial.distance import pdist
 
-from ggfps_cli import threads
-from ggfps_cli.descriptors import fchl19, layout
+from ggfps_cli.descriptors.fchl19 import layout
+from ggfps_cli.descriptors.fchl19 import vectors as fchl19
 from ggfps_cli.errors import InputError
+from ggfps_cli.runtime import threads
 
 
 def oracle(atoms, cutoff):

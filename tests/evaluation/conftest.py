@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from ggfps_cli.descriptors import fchl19
+from ggfps_cli.descriptors.fchl19 import vectors as fchl19
 from ggfps_cli.evaluation.toy import styblinski_tang
 from ggfps_cli.frames import FrameBatch, offsets_of
 from ggfps_cli.pool.pool import Pool

@@ -6,13 +6,17 @@ from scipy.spatial.distance import cdist
 
 from ggfps_cli.errors import InputError
 from ggfps_cli.evaluation import choose_b as module
-from ggfps_cli.evaluation.choose_b import choose_b
-from ggfps_cli.evaluation.energies import Energies
-from ggfps_cli.evaluation.gaussian_kernel import GaussianKernel
-from ggfps_cli.evaluation.local_kernel import LocalKernel
-from ggfps_cli.evaluation.model import train_and_test
+from ggfps_cli.evaluation.energy_model import train_and_test
+from ggfps_cli.evaluation.gaussian_covariance import GaussianCovariance
+from ggfps_cli.evaluation.local_covariance import LocalCovariance
 from ggfps_cli.options import MethodOptions
-from ggfps_cli.picking import pick_from_pool
+from ggfps_cli.pool.energies import Energies
+from ggfps_cli.workflows.picking import pick_from_pool
+
+
+def choose_b(pool, n, options, *kernel):
+    return module.choose_b(pool, n, options, pick_from_pool, *kernel)
+
 
 OPTIONS = MethodOptions(B=(20.0, 0.5, 1.5), schedule="ascending")
 
@@ -30,7 +34,7 @@ def test_a_score_is_the_mae_on_the_unpicked_frames(cluster_pool):
     for value, score in choose_b(pool, 15, OPTIONS).scores.items():
         rows = pick_from_pool(pool, 15, replace(OPTIONS, B=(value,))).rows
         unpicked = np.setdiff1d(everything, rows)
-        (tested,) = train_and_test(LocalKernel(pool.frames), Energies(pool, "this"), [rows], everything, unpicked)
+        (tested,) = train_and_test(LocalCovariance(pool.frames), Energies(pool, "this"), [rows], everything, unpicked)
         assert score == pytest.approx(np.abs(tested.errors).mean(), rel=1e-4)
 
 
@@ -69,7 +73,7 @@ def test_needs_energies_and_unpicked_frames(toy_pool):
 def test_copies_of_picks_are_not_scored(toy_pool):
     pool, options = toy_pool(40), replace(OPTIONS, start=0)
     doubled = replace(pool.take(np.tile(np.arange(40), 2)), index=np.arange(80))
-    kernel = GaussianKernel(doubled)
+    kernel = GaussianCovariance(doubled)
     for value, score in choose_b(doubled, 20, options, kernel).scores.items():
         rows = pick_from_pool(doubled, 20, replace(options, B=(value,))).rows
         unseen = np.setdiff1d(np.arange(40), rows % 40)

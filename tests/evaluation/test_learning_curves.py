@@ -1,12 +1,17 @@
 from dataclasses import replace
+from functools import partial
 
 import pytest
 
 from ggfps_cli.errors import InputError
-from ggfps_cli.evaluation.learning_curves import NESTED_METHODS, evaluate, select_each
+from ggfps_cli.evaluation import learning_curves
 from ggfps_cli.evaluation.protocol import Protocol
+from ggfps_cli.methods.method_registry import METHODS
 from ggfps_cli.options import MethodOptions
-from ggfps_cli.picking import pick_from_pool
+from ggfps_cli.workflows.picking import pick_from_pool
+
+evaluate = partial(learning_curves.evaluate, pick=pick_from_pool)
+select_each = partial(learning_curves.select_each, pick=pick_from_pool)
 
 QUICK = Protocol(sizes=[20, "4%"], repeats=2)
 
@@ -33,7 +38,7 @@ def test_the_seed_fixes_the_result(toy_pool):
     assert runs[0] == runs[1] != runs[2]
 
 
-@pytest.mark.parametrize("method", NESTED_METHODS)
+@pytest.mark.parametrize("method", [name for name, method in METHODS.items() if method.nested])
 def test_one_run_of_a_nested_method_serves_every_n(cluster_pool, method):
     pool, options = cluster_pool([[6, 8, 1, 1]] * 50), MethodOptions(method=method, seed=4)
     assert list(select_each(pool, [5, 12], options)[0].rows) == list(pick_from_pool(pool, 5, options).rows)
@@ -58,6 +63,6 @@ def test_n_above_the_pool_is_refused(toy_pool):
 
 
 def test_b_is_chosen_with_the_kernel_that_was_asked_for(cluster_pool, monkeypatch):
-    monkeypatch.delattr("ggfps_cli.evaluation.local_kernel.LocalKernel")
+    monkeypatch.delattr("ggfps_cli.evaluation.local_covariance.LocalCovariance")
     protocol = Protocol(["ggfps"], [5], repeats=1, kernel="gaussian")
     assert evaluate(cluster_pool([[6, 8, 1, 1]] * 30), protocol, MethodOptions(B=(0.5, 2.0))).kernel == "Gaussian"

@@ -5,7 +5,7 @@ import pytest
 from scipy.spatial.distance import cdist
 from scipy.spatial.transform import Rotation
 
-from ggfps_cli.descriptors import fchl19
+from ggfps_cli.descriptors.fchl19 import vectors as fchl19
 from ggfps_cli.errors import InputError
 from ggfps_cli.evaluation.splits import Splitter
 from ggfps_cli.frames import FrameBatch

@@ -8,8 +8,8 @@ import pytest
 from ase import Atoms
 from ase.calculators.singlepoint import SinglePointCalculator
 
-from ggfps_cli.formats.inputs import open_sources
-from ggfps_cli.formats.subset import write_subset
+from ggfps_cli.formats.open_sources import open_sources
+from ggfps_cli.formats.writers.subset import write_subset
 from ggfps_cli.frames import FrameBatch
 from ggfps_cli.options import ReadOptions
 

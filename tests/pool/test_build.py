@@ -6,7 +6,7 @@ from molecules import batch_of, jiggled, saved
 from scipy.spatial.distance import cdist
 
 from ggfps_cli import InputError, select
-from ggfps_cli.descriptors import fchl19
+from ggfps_cli.descriptors.fchl19 import vectors as fchl19
 
 
 def same(first, second):

@@ -1,0 +1,1 @@
+"""The output of electronic-structure programs. dft_registry.py lists them."""

@@ -1,0 +1,127 @@
+"""Any file that ASE reads, and its own .traj."""
+
+import warnings
+from collections.abc import Iterator
+from contextlib import suppress
+from pathlib import Path
+
+import ase.io
+import numpy as np
+from ase import Atoms
+from ase.io.formats import UnknownFileTypeError, filetype, ioformats
+from ase.io.trajectory import TrajectoryReader
+from numpy.typing import NDArray
+
+from ggfps_cli.formats import elements
+from ggfps_cli.formats.readers.block import Block, Wanted, ends_before, within
+from ggfps_cli.formats.readers.reader import Request
+from ggfps_cli.formats.readers.through_ase.images import ImageReader
+from ggfps_cli.formats.streams import Snapshot
+from ggfps_cli.formats.units import Units
+
+_SERVERS = ("postgresql", "mysql")
+
+
+def is_readable(name: str) -> bool:
+    return name in ioformats and name not in _SERVERS and ioformats[name].can_read
+
+
+def guess_format(path: Path) -> str | None:
+    with suppress(UnknownFileTypeError):
+        name = filetype(str(path.absolute()))
+        return name if is_readable(name) else None
+    return None
+
+
+def read_images(path: Path, name: str | None, index: slice = slice(None)) -> Iterator[Atoms]:
+    # Under MPI, ASE would wait for the other ranks. And it takes what follows an @ for a frame number.
+    images = ase.io.iread(str(path.absolute()), index, name, parallel=False, do_not_split_by_at_sign=True)
+    while True:
+        with warnings.catch_warnings(action="ignore"):
+            atoms = next(images, None)
+        if atoms is None:
+            return
+        yield atoms
+
+
+def cell_of(path: Path) -> NDArray[np.float64]:
+    return next(read_images(path, None, slice(1))).cell.array
+
+
+class AseReader(ImageReader):
+    """Read from the start on each pass."""
+
+    def __init__(self, request: Request, name: str) -> None:
+        super().__init__(request)
+        self.format = name
+        self._snapshot = None if self.path.is_dir() else Snapshot(self.name, self.path)
+        self._count: int | None = None
+
+    def _all_images(self) -> Iterator[Atoms]:
+        return read_images(self.path, self.format)
+
+    def _block(self, frame: int, atoms: Atoms) -> Block:
+        block = super()._block(frame, atoms)
+        if self.format.startswith("lammps"):
+            # ASE assumes metal units, and takes types for atomic numbers where it finds no masses.
+            block.units, types = Units(), atoms.arrays.get("type", atoms.numbers)
+            if (types == atoms.numbers).all():
+                block.numbers = elements.from_labels(types, self)
+        return block
+
+    def count(self) -> int:
+        if self._count is None:
+            for _ in self._numbered():
+                pass
+        return self._count or 0
+
+    def _numbered(self) -> Iterator[tuple[int, Atoms]]:
+        if self._snapshot:
+            self._snapshot.check()
+        count = 0
+        for atoms in self._all_images():
+            yield count, atoms
+            count += 1
+            if count == self._count:  # the file may have grown since
+                return
+        if not count:
+            raise self.error(f"no frames were found in it, read as {self.format}.")
+        self._count = count
+
+    def images(self, wanted: Wanted) -> Iterator[tuple[int, Atoms]]:
+        for frame, atoms in self._numbered():
+            if len(within(wanted, frame, frame + 1)):
+                yield frame, atoms
+            if ends_before(wanted, frame + 1):
+                return
+
+
+class TrajReader(ImageReader):
+    format = "traj"
+
+    def __init__(self, request: Request) -> None:
+        super().__init__(request)
+        with TrajectoryReader(str(self.path)) as reader:
+            self._count, self.description = len(reader), getattr(reader, "description", None)
+            if not self._count:
+                raise self.error("it holds no frames.")
+            while self._count and not _can_read(reader, self._count - 1):
+                self._count -= 1
+            if self._count < len(reader):
+                self.cut_short(self._count)
+
+    def count(self) -> int:
+        return self._count
+
+    def images(self, wanted: Wanted) -> Iterator[tuple[int, Atoms]]:
+        with TrajectoryReader(str(self.path)) as reader:
+            for frame in within(wanted, 0, self._count).tolist():
+                yield frame, reader[frame]
+
+
+def _can_read(reader: TrajectoryReader, frame: int) -> bool:
+    try:
+        reader[frame]
+    except (OSError, ValueError, IndexError):
+        return False
+    return True

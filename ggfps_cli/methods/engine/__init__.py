@@ -1,0 +1,1 @@
+"""The fast, exact route to the picks of methods/ggfps.py."""

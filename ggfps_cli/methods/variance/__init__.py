@@ -1,0 +1,1 @@
+"""`--method variance`. reduction.py is the place to start."""
