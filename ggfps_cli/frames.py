@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, fields, replace
+from enum import IntEnum
 from typing import Any
 
 import numpy as np
@@ -9,7 +10,15 @@ from numpy.typing import NDArray
 
 Rows = NDArray[np.int64]  # places in a batch or a pool, as against indices, which count all frames of the inputs
 
-_PER_ATOM = ("numbers", "positions", "forces")
+_PER_ATOM = ("numbers", "positions", "forces", "fixed", "atom_features")
+
+
+class Flaw(IntEnum):
+    """Why the program's own output says that a frame's labels cannot be trusted."""
+
+    NONE = 0
+    UNCONVERGED = 1  # its SCF did not converge
+    OTHER_GEOMETRY = 2  # its labels belong to a geometry that the file does not give
 
 
 @dataclass(frozen=True)
@@ -30,6 +39,9 @@ class FrameBatch:
     energies: NDArray[np.float64]  # (F,) NaN where missing
     tagged_isolated: NDArray[np.bool_]  # (F,) the file calls the frame an isolated-atom reference
     features: NDArray[np.floating] | None = None  # (F, width) under --feature-key; NaN where missing
+    atom_features: NDArray[np.floating] | None = None  # (A, width) if that key has a row an atom; NaN where missing
+    flaws: NDArray[np.uint8] | None = None  # (F,) a Flaw for each frame; None if there is none
+    fixed: NDArray[np.bool_] | None = None  # (A, 3) the components that a constraint holds still; None if there is none
 
     def __len__(self) -> int:
         return len(self.frame)
@@ -61,10 +73,17 @@ class FrameBatch:
 
     @staticmethod
     def concatenate(batches: Sequence["FrameBatch"]) -> "FrameBatch":
-        joined: dict[str, Any] = {
-            name: np.concatenate([getattr(batch, name) for batch in batches]) for name in batches[0]._array_names()
-        }
+        joined: dict[str, Any] = {}
+        for name in {name for batch in batches for name in batch._array_names()}:
+            like = next(values for batch in batches if (values := getattr(batch, name)) is not None)
+            joined[name] = np.concatenate([batch._array_or_blank(name, like) for batch in batches])
         return FrameBatch(offsets_of(np.concatenate([batch.sizes for batch in batches])), **joined)
+
+    def _array_or_blank(self, name: str, like: NDArray) -> NDArray:
+        if (values := getattr(self, name)) is not None:
+            return values
+        rows = len(self.numbers) if name in _PER_ATOM else len(self)
+        return np.full((rows, *like.shape[1:]), np.nan if like.dtype.kind == "f" else 0, like.dtype)
 
     def _array_names(self) -> list[str]:
         return [field.name for field in fields(self)[1:] if getattr(self, field.name) is not None]

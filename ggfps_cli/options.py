@@ -13,6 +13,8 @@ Schedule = Literal["descending", "ascending", "alternating"]
 Init = Literal["weighted", "highest", "lowest", "random"]
 ForceNorm = Literal["auto", "l2", "rms", "max", "sum"]
 ForceScale = Literal["raw", "rank"]
+Steps = Literal["dft", "ml", "all"]
+Quota = Literal["proportional", "sqrt", "equal"]
 PcovTarget = Literal["energies", "forces"]
 
 DEFAULT_B = 1.55
@@ -35,9 +37,12 @@ class ReadOptions:
     forces: tuple[Path, ...] = ()  # a partner file for each input
     cell: str | None = None  # a file, or 1, 3, 6 or 9 numbers
     types: str | None = None  # the elements of numeric types, as "O,H"
-    length_unit: str | None = None
+    length_unit: str | None = None  # a unit is one name for all inputs, or a comma list with a name for each
     energy_unit: str | None = None
     allow_truncated: bool = False
+    force_unit: str | None = None
+    topology: Path | None = None  # gives the elements of a trajectory that has none
+    steps: Steps | None = None  # which steps of a VASP run with a machine-learned force field are frames; None: dft
 
 
 @dataclass(frozen=True)
@@ -58,6 +63,11 @@ class PoolOptions:
     max_force: float | None = None
     min_contact: float | None = None
     skip_invalid: bool = False
+    where: str | None = None  # comparisons, as "energy<-3,config_type=bulk"
+    frame_data: Path | None = None  # a table whose columns become keys of the frames
+    elements: str | None = None  # as "H,C,O"
+    keep_unconverged: bool = False
+    ignore_fixed: bool = False
 
 
 @dataclass(frozen=True)
@@ -73,6 +83,13 @@ class MethodOptions:
     force_scale: ForceScale | None = None
     min_distance: float | None = None
     pcov_target: PcovTarget | None = None
+    budget: int | None = None  # the atoms that all picks may have together, in place of a count
+
+
+@dataclass(frozen=True)
+class GroupOptions:
+    group_by: str | None = None  # a key of the frames; the method runs within each group
+    quota: Quota | None = None  # how the picks are shared among the groups; None: proportional
 
 
 def with_defaults(options: MethodOptions) -> MethodOptions:
@@ -94,6 +111,7 @@ class Options:
     reading: ReadOptions = field(default_factory=ReadOptions)
     describing: DescriptorOptions = field(default_factory=DescriptorOptions)
     pool: PoolOptions = field(default_factory=PoolOptions)
+    grouping: GroupOptions = field(default_factory=GroupOptions)
     machine: MachineOptions = field(default_factory=MachineOptions)
 
     @staticmethod

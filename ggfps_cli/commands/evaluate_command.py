@@ -15,7 +15,13 @@ from ggfps_cli.options import Options
 
 
 @with_options(
-    "Method", "Forces", "Descriptor", "Pool", "Reading", "Machine", without=("method", "existing", "min_distance")
+    "Method",
+    "Forces",
+    "Descriptor",
+    "Pool",
+    "Reading",
+    "Machine",
+    without=("method", "existing", "min_distance", "budget"),
 )
 def evaluate(
     options: Options,

@@ -7,14 +7,14 @@ from typing import Annotated
 from typer import Context, Option
 
 from ggfps_cli.commands import console
-from ggfps_cli.commands.shared_options import Inputs, Quiet, with_options
+from ggfps_cli.commands.shared_options import Inputs, OutputFormat, Quiet, with_options
 from ggfps_cli.options import Options
 from ggfps_cli.runtime.mpi import SINGLE_RANK
 
 log = logging.getLogger(__name__)
 
 
-@with_options("Method", "Forces", "Descriptor", "Pool", "Reading", "Machine")
+@with_options("Method", "Groups", "Forces", "Descriptor", "Pool", "Reading", "Machine")
 def select(
     context: Context,
     options: Options,
@@ -32,6 +32,7 @@ def select(
             rich_help_panel="Output",
         ),
     ] = None,
+    output_format: OutputFormat = None,
     rest: Annotated[
         Path | None, Option(metavar="FILE", help="Like -o, for the candidates not picked.", rich_help_panel="Output")
     ] = None,
@@ -68,7 +69,7 @@ def select(
     from ggfps_cli.workflows.select import open_selection, run_selection
     from ggfps_cli.workflows.select_outputs import Outputs
 
-    outputs = Outputs(output or [], rest, report, plot, keep_isolated)
+    outputs = Outputs(output or [], rest, report, plot, keep_isolated, output_format)
     ranks = context.obj if mpi else SINGLE_RANK
     console.configure(quiet=quiet, silent=ranks.rank > 0)
     spare_cpu = ranks.size == 1 and (options.machine.threads or threads.count()) > 1

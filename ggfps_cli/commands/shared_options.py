@@ -9,11 +9,20 @@ import typer
 
 from ggfps_cli.descriptors.descriptor_registry import DESCRIPTORS
 from ggfps_cli.methods.method_registry import METHODS
-from ggfps_cli.options import ForceNorm, ForceScale, Init, Options, PcovTarget, Schedule, flag
+from ggfps_cli.options import ForceNorm, ForceScale, Init, Options, PcovTarget, Quota, Schedule, Steps, flag
 
 Inputs = Annotated[
     list[str] | None,
     typer.Argument(metavar="INPUT", help="Trajectories in any format, numbered one after another. - is stdin."),
+]
+OutputFormat = Annotated[
+    str | None,
+    typer.Option(
+        "--output-format",
+        metavar="NAME",
+        help="Write frames as a trainer takes them: mace, nep, deepmd, n2p2, mlip or ml_ab. Or a format of ASE's.",
+        rich_help_panel="Output",
+    ),
 ]
 Quiet = Annotated[
     bool,
@@ -36,11 +45,17 @@ SECTIONS: dict[str, dict[str, tuple[Any, str | None, str]]] = {
         "init": (Init, "NAME", "The first pick: weighted (default), highest or lowest force norm, or random."),
         "start": (int, "INDEX", "Make this frame the first pick."),
         "seed": (int, "N", "For all that is drawn (default 0)."),
+        "budget": (int, "ATOMS", "In place of -n, for cover: the atoms that the picks may have in all."),
         "pcov_target": (PcovTarget, "NAME", "What the pcov methods fit: energies (default) or forces."),
+    },
+    "Groups": {
+        "group_by": (str, "KEY", "Run the method within each group: a frame's key, or formula, elements or file."),
+        "quota": (Quota, "NAME", "How groups share the picks: proportional (default), sqrt or equal."),
     },
     "Forces": {
         "force_norm": (ForceNorm, "NAME", "auto (default: l2, or rms for mixed sizes), l2, rms, max or sum."),
         "force_scale": (ForceScale, "NAME", "raw (default), or rank to tame zero and widely spread forces."),
+        "ignore_fixed": (bool, None, "Leave frozen atoms out of the force norms."),
     },
     "Descriptor": {
         "descriptor": (str, "NAME", _choices(DESCRIPTORS)),
@@ -57,6 +72,10 @@ SECTIONS: dict[str, dict[str, tuple[Any, str | None, str]]] = {
         "max_force": (float, "F", "Leave out frames with a larger force on any atom, in the input's unit."),
         "min_contact": (float, "Å", "Leave out frames with two atoms closer than this."),
         "min_distance": (float, "D", "Never pick closer than this to a pick, in descriptor space; may stop early."),
+        "where": (str, "'KEY<0.2,KEY=name'", "Keep the frames that meet all these comparisons."),
+        "frame_data": (Path, "FILE", "A table with a header and a row a frame. Its columns become keys."),
+        "elements": (str, "H,C,O", "Keep the frames that have no other elements."),
+        "keep_unconverged": (bool, None, "Take steps whose SCF did not converge as candidates too."),
         "skip_invalid": (bool, None, "Leave out frames with NaNs, overlapping atoms or no forces."),
     },
     "Reading": {
@@ -65,11 +84,15 @@ SECTIONS: dict[str, dict[str, tuple[Any, str | None, str]]] = {
         "force_key": (str, "KEY", "Which array holds the forces."),
         "energy_key": (str, "KEY", "Which value is the energy."),
         "positions_key": (str, "KEY", "Which array holds the positions."),
-        "forces": (list[Path], "FILE", "The forces, from CP2K or i-PI: one file for each input."),
+        "forces": (list[Path], "FILE", "The forces, where a program writes them apart: one file for each input."),
         "cell": (str, "CELL", "A CP2K .cell file, or 1, 3, 6 or 9 numbers such as 10,10,12."),
         "types": (str, "O,H", "The elements of numeric atom types; also 0=O,1=H, or Z for atomic numbers."),
-        "length_unit": (str, "UNIT", "Such as angstrom, bohr or nm."),
+        "topology": (Path, "FILE", "Gives the elements for an AMBER, GROMACS or DCD trajectory."),
+        "steps": (Steps, "NAME", "Which steps of a VASP run are frames: dft (default), ml or all."),
+        "length_unit": (str, "UNIT", "Such as angstrom, bohr or nm. Each unit option also takes a comma list, with a "
+                        "unit for each input."),
         "energy_unit": (str, "UNIT", "Such as eV, hartree, kcal/mol or kJ/mol."),
+        "force_unit": (str, "UNIT", "Such as eV/angstrom or hartree/bohr. Default: energy over length."),
         "allow_truncated": (bool, None, "Keep the whole frames of a file that is cut short."),
     },
     "Machine": {

@@ -106,6 +106,9 @@ class LabelledSource(Source):
             energies=energies,
             tagged_isolated=_tagged_isolated(block),
             features=self._features(block),
+            atom_features=self._atom_features(block),
+            flaws=block.flaws,
+            fixed=_fixed(block),
         )
         return LabelledBlock(block, batch, force_key, energy_key, scales)
 
@@ -160,6 +163,10 @@ class LabelledSource(Source):
             raise self.reader.error(problem, block.frame[0])
         return features
 
+    def _atom_features(self, block: Block) -> NDArray[np.floating] | None:
+        name = find(self._feature_key, block.per_atom) if self._feature_key else None
+        return None if name is None else np.array(block.per_atom[name](), np.float32).reshape(len(block.numbers), -1)
+
     def _in_file_units(self, labelled: LabelledBlock) -> FrameBatch:
         """Files joined with `cat` can change their unit on the way. The first one holds."""
         batch, scales = labelled.batch, labelled.scales
@@ -198,6 +205,14 @@ class LabelledSource(Source):
 def _scaled(values: NDArray, factor: float) -> NDArray[np.float64]:
     values = np.ascontiguousarray(values, np.float64)
     return values if factor == 1 else values * factor
+
+
+def _fixed(block: Block) -> NDArray[np.bool_] | None:
+    """From `move_mask`, as ASE writes constraints in extended XYZ: true where an atom, or a component, may move."""
+    if "move_mask" not in block.per_atom:
+        return None
+    free = block.per_atom["move_mask"]().astype(bool).reshape(len(block.numbers), -1)
+    return ~np.broadcast_to(free, (len(free), 3)) if free.shape[1] in (1, 3) else None
 
 
 def _tagged_isolated(block: Block) -> NDArray[np.bool_]:

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ggfps_cli.descriptors.neighbours import closest_contacts
-from ggfps_cli.frames import FrameBatch
+from ggfps_cli.frames import Flaw, FrameBatch
 
 SAME_SPOT = 1e-3  # Å
 
@@ -40,6 +40,8 @@ class Status(IntEnum):
     EXCLUDED = 8
     MAX_FORCE = 9
     MIN_CONTACT = 10
+    UNCONVERGED = 11
+    OTHER_GEOMETRY = 12
 
 
 FAULTS = {
@@ -52,6 +54,8 @@ FAULTS = {
 }
 REASONS = FAULTS | {
     Status.ISOLATED: "a single atom and no cell",
+    Status.UNCONVERGED: "an SCF that did not converge (see --keep-unconverged)",
+    Status.OTHER_GEOMETRY: "labels that belong to another geometry",
     Status.EXCLUDED: "its index in --exclude",
     Status.MAX_FORCE: "a force above --max-force",
     Status.MIN_CONTACT: "a contact below --min-contact",
@@ -80,6 +84,9 @@ def records_of(batch: FrameBatch, first_index: int, has_geometry: bool, contact_
     set_forces(records, batch.forces, batch.offsets, batch.has_forces)
     if batch.features is not None:
         mark(records, ~finite_rows(batch.features), Status.BAD_FEATURE)
+    if batch.flaws is not None:
+        mark(records, batch.flaws == Flaw.UNCONVERGED, Status.UNCONVERGED)
+        mark(records, batch.flaws == Flaw.OTHER_GEOMETRY, Status.OTHER_GEOMETRY)
     return records
 
 

@@ -34,6 +34,7 @@ class Outputs:
     report: Path | None
     plot: Path | None
     keep_isolated: bool
+    output_format: str | None = None
 
     @property
     def paths(self) -> list[Path]:

@@ -81,8 +81,8 @@ def test_a_failure_ends_all_ranks_with_one_message(ranks, tmp_path, arguments, m
 
 def test_a_signal_to_one_rank_ends_the_job(tmp_path):
     signalled = (
-        "import os, signal; from mpi4py import MPI; from ggfps_cli import __main__, team\n"
-        "if MPI.COMM_WORLD.rank: team._MpiTeam.check = lambda self: os.kill(os.getpid(), signal.SIGTERM)\n"
+        "import os, signal; from mpi4py import MPI; from ggfps_cli import __main__\nfrom ggfps_cli.runtime import mpi\n"
+        "if MPI.COMM_WORLD.rank: mpi._MpiRanks.check = lambda self: os.kill(os.getpid(), signal.SIGTERM)\n"
         "__main__.main()"
     )
     command = [

@@ -70,8 +70,8 @@ def test_missing_file_folder_and_unknown_format(traj, read):
 def test_extxyz_and_npz_need_neither_ase_nor_h5py(traj, extract):
     script = """
 import sys, pathlib, numpy
-from ggfps_cli.formats.inputs import open_sources, ReadOptions
-from ggfps_cli.formats.subset import write_subset
+from ggfps_cli.formats.open_sources import open_sources, ReadOptions
+from ggfps_cli.formats.writers.subset import write_subset
 with open_sources(sys.argv[1:], ReadOptions()) as sources:
     write_subset(sources, [numpy.arange(1)] * 2, pathlib.Path("-"), pathlib.Path("out"))
 print({"ase", "h5py"} & set(sys.modules))

@@ -29,6 +29,7 @@ class Block:
     units: Units = field(default_factory=Units)
     key_units: dict[str, str] = field(default_factory=dict)  # where a key states its own
     force_label: str | None = None  # where the layout says which force array is the label
+    flaws: NDArray[np.uint8] | None = None  # (F,) a frames.Flaw for each frame, where the program flags any
 
     def names(self) -> list[str]:
         return [*self.per_atom, *self.per_frame]

@@ -81,9 +81,9 @@ def test_no_room_is_a_clear_error_in_every_format(images):
     ase.io.write("a.traj", images * 20)
     script = """
 import numpy, pathlib
-from ggfps_cli.formats.inputs import InputError, ReadOptions, open_sources
-from ggfps_cli.formats.staging import staged_outputs
-from ggfps_cli.formats.subset import write_subset
+from ggfps_cli.formats.open_sources import InputError, ReadOptions, open_sources
+from ggfps_cli.formats.writers.staging import staged_outputs
+from ggfps_cli.formats.writers.subset import write_subset
 for path in map(pathlib.Path, ["b.xyz", "b.npz", "b.h5", "b.traj", "b.db"]):
     try:
         with open_sources(["a.traj"], ReadOptions()) as sources, staged_outputs([path]) as staged:
