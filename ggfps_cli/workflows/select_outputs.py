@@ -40,6 +40,12 @@ class Outputs:
     def paths(self) -> list[Path]:
         return [path for path in (*self.picks, self.rest, self.report, self.plot) if path]
 
+    @property
+    def needs_features(self) -> bool:
+        """Whether an output shows the map of the pool, which is made from every candidate's features."""
+        names = [split_compression(path)[0].name.lower() for path in self.picks]
+        return self.plot is not None or any(name.endswith(".chemiscope.json") for name in names)
+
     def check(self, opened: OpenInputs, options: Options, ranks: Ranks) -> None:
         stdout = [] if self.picks else [Path("-")]
         check_run_outputs(self.paths + stdout, opened, options)
