@@ -31,14 +31,20 @@ def open_sources(
         cells = read_cells(options.cell, options.allow_truncated, stack) if options.cell else None
         sources: list[Source] = []
         for place, given in enumerate(paths):
-            request = Request(*rereadable(given, stack), options, feature_key, need_forces)
-            forces = _open_forces(options.forces[place], request, stack) if options.forces else None
-            sources.append(LabelledSource(_paired(open_reader(request, stack), forces, cells)))
+            name, path = rereadable(given, stack)
+            forces_file = rereadable(options.forces[place], stack) if options.forces else None
+            reader = open_reader(Request(name, path, options, feature_key, need_forces, forces_file), stack)
+            sources.append(LabelledSource(_paired(reader, _open_forces(reader), cells)))
         yield sources
 
 
-def _open_forces(given: Path, main: Request, stack: ExitStack) -> Reader:
-    name, path = rereadable(given, stack)
+def _open_forces(main: Reader) -> Reader | None:
+    if main.request.forces_file is None:
+        return None
+    name, path = main.request.forces_file
+    if main.reads_forces_file:
+        main.files = tuple(dict.fromkeys((*main.files, path)))
+        return None
     options = replace(main.options, positions_key="forces,force,pos")
     with reading(name):
         return XyzReader(Request(name, path, options), holds="forces")

@@ -2,7 +2,8 @@
 
 import math
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from enum import Enum, auto
 from functools import cache
 from typing import NamedTuple
 
@@ -69,6 +70,14 @@ class Unit(NamedTuple):
     size: float  # in eV and Å
 
 
+class Basis(Enum):
+    """How we know a file's units."""
+
+    STATED = auto()  # the file says so, or its program writes no others
+    CUSTOMARY = auto()  # nearly all files of the format have them, as extended XYZ has eV
+    ASSUMED = auto()  # the format fixes none, so the user is told what was assumed
+
+
 @dataclass(frozen=True)
 class Units:
     """What a file, or its format's convention, states. Forces default to energy / length, and cells to length."""
@@ -77,12 +86,16 @@ class Units:
     energy: str | None = None
     force: str | None = None
     cell: str | None = None
+    stress: str | None = None
+    basis: Basis = Basis.STATED
 
     def with_lengths(self, positions: str | None, cell: str | None) -> "Units":
-        return Units(positions or self.length, self.energy, self.force, cell or self.cell)
+        return replace(self, length=positions or self.length, cell=cell or self.cell)
 
 
 EV_ANGSTROM = Units("Å", "eV")
+CUSTOMARY_EV_ANGSTROM = Units("Å", "eV", basis=Basis.CUSTOMARY)
+ASSUMED_EV_ANGSTROM = Units("Å", "eV", basis=Basis.ASSUMED)
 LAMMPS_STYLES = {
     "metal": EV_ANGSTROM,
     "real": Units("Å", "kcal/mol"),
@@ -119,7 +132,7 @@ def stated_by(key: str, text: str) -> dict[str, str]:
     if quantity := _quantity_of(key):
         return {quantity: text}
     if style := LAMMPS_STYLES.get(text.strip().lower()):
-        return {quantity: unit for quantity, unit in vars(style).items() if unit}
+        return {quantity: unit for quantity, unit in vars(style).items() if isinstance(unit, str)}
     stated: dict[str, str] = {}
     for part in re.sub(r"[\"'{}]", "", text).replace(";", ",").split(","):
         name, _, unit = (word.strip() for word in part.replace("=", ":").rpartition(":"))

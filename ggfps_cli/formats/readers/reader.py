@@ -24,12 +24,14 @@ class Request:
     options: ReadOptions
     feature_key: str | None = None
     need_forces: bool = True
+    forces_file: tuple[str, Path] | None = None  # the name and path of its --forces file, which may be compressed
 
 
 class Reader(ABC):
     format: str
     has_geometry = True
     feature_key: str | None = None  # features that the layout brings unasked
+    reads_forces_file = False  # it reads request.forces_file itself; otherwise that is paired with it as an XYZ file
 
     def __init__(self, request: Request) -> None:
         self.request = request

@@ -12,6 +12,7 @@ from ggfps_cli.formats.labelled import LabelledBlock, LabelledSource
 from ggfps_cli.formats.read_errors import reading
 from ggfps_cli.formats.readers.reader import Reader
 from ggfps_cli.formats.units import ENERGY, FORCE, STRESS, UNKNOWN, Unit, parse_unit, size_of
+from ggfps_cli.frames import FrameBatch
 
 _VOIGT = [[0, 5, 4], [5, 1, 3], [4, 3, 2]]
 
@@ -25,18 +26,28 @@ class ConvertedFrame:
     arrays: dict[str, NDArray]  # a row an atom; the label is `forces`
     info: dict[str, Any]  # the label is `energy`; `stress` and `virial` are 3 × 3
     units: dict[str, str]  # `energy_unit` and `force_unit`, where the frame has such numbers
+    source_name: str = ""
+    number: int = 0  # of the frame in its source
 
     def doubtful_units(self) -> dict[str, str]:
-        """What to add to a format whose convention is Å and eV."""
-        return self.units if UNKNOWN in self.units.values() else {}
+        return _doubtful(self.units)
 
 
-def converted_frames(source: LabelledSource, frames: NDArray[np.int64]) -> Iterator[ConvertedFrame]:
-    for labelled in source.blocks(frames):
-        batch = labelled.batch
-        conversion = _Conversion(labelled, source.reader)
-        with reading(source.name):
-            arrays, info = conversion.per_atom(), conversion.per_frame()
+@dataclass(frozen=True)
+class ConvertedBlock:
+    """F frames with A atoms in all. A key that a frame lacks is NaN there."""
+
+    batch: FrameBatch  # for the geometry; its forces and energies are not converted
+    arrays: dict[str, NDArray]  # each (A, ...); the label is `forces`
+    info: dict[str, NDArray]  # each (F, ...); the label is `energy`
+    units: dict[str, str]  # `energy_unit`, `force_unit` and `stress_unit`, where the frames have such numbers
+    source_name: str
+
+    def doubtful_units(self) -> dict[str, str]:
+        return _doubtful(self.units)
+
+    def frames(self) -> Iterator[ConvertedFrame]:
+        batch, arrays, info = self.batch, self.arrays, self.info
         for row in range(len(batch)):
             atoms = slice(batch.offsets[row], batch.offsets[row + 1])
             yield ConvertedFrame(
@@ -46,8 +57,28 @@ def converted_frames(source: LabelledSource, frames: NDArray[np.int64]) -> Itera
                 batch.pbc[row],
                 {name: values[atoms] for name, values in arrays.items() if not _is_missing(values[atoms])},
                 {name: _as_tensor(name, values[row]) for name, values in info.items() if not _is_missing(values[row])},
-                conversion.units,
+                self.units,
+                self.source_name,
+                int(batch.frame[row]),
             )
+
+
+def _doubtful(units: dict[str, str]) -> dict[str, str]:
+    """The unit keys to add to a format that readers take to be in Å and eV: none, unless a unit is unknown."""
+    return units if UNKNOWN in units.values() else {}
+
+
+def converted_blocks(source: LabelledSource, frames: NDArray[np.int64]) -> Iterator[ConvertedBlock]:
+    for labelled in source.blocks(frames):
+        conversion = _Conversion(labelled, source.reader)
+        with reading(source.name):
+            arrays, info = conversion.per_atom(), conversion.per_frame()
+        yield ConvertedBlock(labelled.batch, arrays, info, conversion.units, source.name)
+
+
+def converted_frames(source: LabelledSource, frames: NDArray[np.int64]) -> Iterator[ConvertedFrame]:
+    for block in converted_blocks(source, frames):
+        yield from block.frames()
 
 
 class _Conversion:
