@@ -30,6 +30,7 @@ class Block:
     key_units: dict[str, str] = field(default_factory=dict)  # where a key states its own
     force_label: str | None = None  # where the layout says which force array is the label
     flaws: NDArray[np.uint8] | None = None  # (F,) a frames.Flaw for each frame, where the program flags any
+    unwritable: str | None = None  # why these frames may be picked but not written to a subset, and the mend
 
     def names(self) -> list[str]:
         return [*self.per_atom, *self.per_frame]

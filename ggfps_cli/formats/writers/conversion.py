@@ -70,6 +70,8 @@ def _doubtful(units: dict[str, str]) -> dict[str, str]:
 
 def converted_blocks(source: LabelledSource, frames: NDArray[np.int64]) -> Iterator[ConvertedBlock]:
     for labelled in source.blocks(frames):
+        if labelled.block.unwritable:
+            raise source.reader.error(labelled.block.unwritable, labelled.block.frame[0])
         conversion = _Conversion(labelled, source.reader)
         with reading(source.name):
             arrays, info = conversion.per_atom(), conversion.per_frame()
