@@ -49,9 +49,10 @@ class ReadOptions:
 class DescriptorOptions:
     descriptor: str | None = None  # None: fchl19, or what the input brings
     cutoff: float | None = None
-    features: Path | None = None  # from Python, these three may be arrays too
+    features: Path | None = None  # from Python, these four may be arrays too
     distances: Path | None = None
     gradients: Path | None = None
+    energies: Path | None = None
     feature_key: str | None = None
     force_norm: ForceNorm = "auto"
 
@@ -59,12 +60,12 @@ class DescriptorOptions:
 @dataclass(frozen=True)
 class PoolOptions:
     existing: tuple[Path, ...] = ()
-    exclude: tuple[Path, ...] = ()
+    exclude: tuple[Path, ...] = ()  # from Python, arrays of indices too
     max_force: float | None = None
     min_contact: float | None = None
     skip_invalid: bool = False
     where: str | None = None  # comparisons, as "energy<-3,config_type=bulk"
-    frame_data: Path | None = None  # a table whose columns become keys of the frames
+    frame_data: Path | None = None  # a table whose columns become keys of the frames; from Python, a dict too
     elements: str | None = None  # as "H,C,O"
     keep_unconverged: bool = False
     ignore_fixed: bool = False
@@ -129,13 +130,18 @@ class Options:
     def keywords(self) -> dict[str, Any]:
         return {name: value for group in vars(self).values() for name, value in vars(group).items()}
 
+    def paths(self) -> list[Path]:
+        """The files that the options name."""
+        values = [each for value in self.keywords().values() for each in (value if type(value) is tuple else (value,))]
+        return [each for each in values if isinstance(each, Path)]
+
 
 def _parsed(option: Field[Any], value: Any) -> Any:
     if option.name == "B":
         return _b_values(value)
     if option.default == ():
         values = tuple(value) if isinstance(value, list | tuple) else (value,)
-        if option.name != "existing" and not all(isinstance(each, str | PathLike) for each in values):
+        if option.name not in ("existing", "exclude") and not all(isinstance(each, str | PathLike) for each in values):
             raise InputError(f"{option.name} takes the paths of files, not {value!r:.60}")
         return values
     if option.type == str | None and not isinstance(value, str | PathLike):

@@ -20,7 +20,9 @@ def select(
     options: Options,
     *,
     inputs: Inputs = None,
-    n: Annotated[str, Option("-n", metavar="N", help="How many frames to pick: a count, or a share such as 5%.")],
+    n: Annotated[
+        str | None, Option("-n", metavar="N", help="How many frames to pick: a count, or a share such as 5%.")
+    ] = None,
     output: Annotated[
         list[Path] | None,
         Option(
@@ -53,13 +55,14 @@ def select(
 ) -> None:
     """Pick the frames that are worth training on.
 
-    Without -o, their indices go to stdout: from 0, one a line, in pick order. The exponent's schedule depends on N,
-    so the first 50 picks of -n 100 are not the picks of -n 50.
+    Without -o, their indices go to stdout: from 0, one a line, in pick order. With the default method, the first
+    50 picks of -n 100 are not the picks of -n 50. For a pool of several molecules, phases or defects, use cover.
 
     \b
     Examples:
       ggfps select traj.xyz -n 100 --B 1.55 --schedule descending
       ggfps select run*.xyz -n 5% -o train.xyz --rest test.xyz --plot picks.png
+      ggfps select mixed.xyz -n 200 --method cover -o train.xyz --output-format mace
       ggfps select new.xyz -n 50 --existing train.xyz -o next.xyz
       ggfps select --features X.npy --gradients g.npy -n 100
     """
@@ -76,7 +79,7 @@ def select(
     with sampler_compiled_beside(spare_cpu), open_selection(inputs or [], options, ranks) as opened:
         if ranks.rank == 0:
             outputs.check(opened, options, ranks)
-        result = run_selection(opened, n, options, ranks)
+        result = run_selection(opened, n, options, ranks, for_map=plot is not None)
         for warnings in ranks.gather(console.warnings_so_far())[1:]:
             for warning in warnings:
                 log.warning(warning)

@@ -65,6 +65,7 @@ SECTIONS: dict[str, dict[str, tuple[Any, str | None, str]]] = {
         "distances": (Path, "D.npy", "Your own matrix of distances between the frames."),
         "gradients": (Path, "g.npy", "Norms or vectors, in place of the forces. With features or distances, INPUT is "
                       "then not needed."),
+        "energies": (Path, "E.npy", "In place of the inputs' energies, a row a frame."),
     },
     "Pool": {
         "existing": (list[Path], "FILE", "Frames that you already have; new picks keep away from them. Repeatable."),

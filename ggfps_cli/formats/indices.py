@@ -28,7 +28,7 @@ def read_indices(path: Path) -> NDArray[np.int64]:
         name, path = rereadable(path, stack)
         with reading(name):
             if is_numpy_file(name, path):
-                return _checked(name, load_numpy_file(name, path, "indices", stack))
+                return checked_indices(name, load_numpy_file(name, path, "indices", stack))
             text = read_text(name, path)
             if text.lstrip().startswith("{"):
                 return _from_report(name, text)
@@ -47,7 +47,7 @@ def write_indices(indices: NDArray[np.integer], path: Path, staged: Path) -> Non
             file.write("".join(f"{index}\n" for index in indices.tolist()).encode())
 
 
-def _checked(name: str, values: NDArray) -> NDArray[np.int64]:
+def checked_indices(name: str, values: NDArray) -> NDArray[np.int64]:
     if values.dtype.kind == "b":
         raise InputError(f"{name}: this is a mask, not indices. Save numpy.flatnonzero(mask) instead.")
     if values.dtype.kind not in "iuf" or sum(extent > 1 for extent in values.shape) > 1:
@@ -64,7 +64,7 @@ def _from_report(name: str, text: str) -> NDArray[np.int64]:
     picks = json.loads(text).get("picks")
     if not isinstance(picks, list):
         raise InputError(f'{name}: this JSON has no list of "picks", as a --report has.')
-    return _checked(name, np.array(picks))
+    return checked_indices(name, np.array(picks))
 
 
 def _from_text(name: str, text: str) -> list[int]:

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from functools import cached_property, partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -17,8 +18,9 @@ from ggfps_cli.formats.source import Source
 from ggfps_cli.frames import offsets_of
 from ggfps_cli.options import DescriptorOptions, ReadOptions
 from ggfps_cli.pool.feature_store import FeatureStore
-from ggfps_cli.pool.inputs import Input, Inputs, RecordBatch, Share, convert_units, share_of, sliced
-from ggfps_cli.pool.records import RECORD, Status
+from ggfps_cli.pool.inputs import Input, Inputs, RecordBatch, Share, sliced
+from ggfps_cli.pool.pool_units import convert_units, units_after
+from ggfps_cli.pool.records import RECORD, Records, Status
 from ggfps_cli.pool.shards import Shard, check_complete, find_origin, read_runs, require_equal
 
 _FRAMES_AT_ONCE = 2_048
@@ -74,19 +76,18 @@ class _DescribedInputs(Inputs):
             for versions in zip(*(shard.header.inputs for shard in run), strict=True)
         ]
 
-    def size(self, share: Share) -> int:
-        return sum(map(len, share_of(self._kept, share)))
+    @property
+    def kept(self) -> list[range]:
+        return self._kept
 
     def record_batches(self, share: Share, contact_reach: float) -> Iterator[RecordBatch]:
         starts, first_entry = self.starts, 0
         wanted = np.zeros(starts[-1], bool)
-        for frames, start in zip(share_of(self._kept, share), starts, strict=False):
-            if frames:
-                wanted[start + frames[0] : start + frames[-1] + 1 : frames.step] = True
+        wanted[self.indices(share)] = True
         for run in self._runs:
             for shard in run:
                 if contact_reach > (reach := shard.header.contact_reach):
-                    raise InputError(f"{shard.path} knows contacts up to {reach} Å. Lower --min-contact.")
+                    raise InputError(f"{shard.path} knows contacts up to {reach} Å. Filter by a shorter one.")
                 yield from self._batches_of(shard, starts[first_entry], wanted)
             first_entry += len(run[0].header.inputs)
 
@@ -95,15 +96,24 @@ class _DescribedInputs(Inputs):
             rows = np.flatnonzero(wanted[columns["index"][()] + first_index])
             if not len(rows):
                 return
-            records = np.empty(len(columns["index"]), RECORD)
-            for name in RECORD.names or ():
-                records[name] = columns[name][()]
+            records = self._records_of(shard, columns)
             records["index"] += first_index
-            convert_units(records, shard.header.inputs[0].labels, self.entries[0].labels)
             ends = offsets_of(records["status"] == Status.CANDIDATE)  # only candidates have descriptors
             for part in np.split(rows, np.flatnonzero(np.diff(rows // _FRAMES_AT_ONCE)) + 1):
                 vectors, atoms = descriptors[ends[part[0]] : ends[part[-1] + 1]], shard.header.atoms
                 yield RecordBatch(records[part], partial(self._copy, vectors, ends[part] - ends[part[0]], atoms), atoms)
+
+    def _records_of(self, shard: Shard, columns: Any) -> Records:
+        records = np.zeros(len(columns["index"]), RECORD)
+        # Older files have no flaws, and tell compositions apart by their sizes alone.
+        records["free_atoms"] = records["composition"] = columns["atoms"][()]
+        for name in set(RECORD.names or ()) & set(columns):
+            records[name] = columns[name][()]
+        inputs = shard.header.inputs
+        ends = np.searchsorted(columns["input"][()], np.arange(1, len(inputs)))
+        for entry, own in zip(inputs, np.split(records, ends), strict=True):
+            convert_units(own, units_after(entry.labels, inputs[0].labels), self.units)
+        return records
 
     def _copy(
         self, vectors: NDArray, places: NDArray[np.int64], atoms: Atoms, rows: NDArray[np.int64], store: FeatureStore

@@ -11,7 +11,7 @@ _FRAMES_FOR_OFFSETS = 20_000
 
 
 class Energies:
-    """A pool without geometries counts as one atom in each frame, so that its only offset is the mean."""
+    """A pool's energies. Without geometries, each frame counts as one atom, and the only offset is the mean."""
 
     def __init__(self, pool: Pool, needed_for: str) -> None:
         if pool.energies is None:
@@ -23,9 +23,9 @@ class Energies:
             raise InputError(
                 f"{needed_for} needs energies that differ, and all are {pool.energies[0]:g}. See --energy-key."
             )
-        for index in pool.index[~np.isfinite(pool.energies)][:1]:
+        if len(lacking := pool.index[~np.isfinite(pool.energies)]):
             raise InputError(
-                f"{needed_for} needs finite energies, and frame {index} has none. --exclude leaves it out."
+                f"{needed_for} needs finite energies, and frame {lacking[0]} has none. --exclude leaves it out."
             )
         self._energies = pool.energies
         self._frames = pool.frames

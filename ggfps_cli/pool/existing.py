@@ -5,25 +5,28 @@ import os
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 from numpy.typing import NDArray
 
 from ggfps_cli.descriptors.descriptor import Atoms
 from ggfps_cli.errors import InputError
 from ggfps_cli.formats.descriptor_file import is_descriptor_file
+from ggfps_cli.formats.read_errors import reading
+from ggfps_cli.formats.streams import head_of, rereadable
 from ggfps_cli.frames import FrameBatch
 from ggfps_cli.options import DescriptorOptions, PoolOptions, ReadOptions, flag
 from ggfps_cli.pool import findings
 from ggfps_cli.pool.feature_store import FeatureStore
-from ggfps_cli.pool.filters import Filters
+from ggfps_cli.pool.filters import refuse_faults
 from ggfps_cli.pool.inputs import EVERYTHING, Inputs
 from ggfps_cli.pool.opening import OpenInputs, open_inputs
 from ggfps_cli.pool.own_arrays import feature_rows, numbers
-from ggfps_cli.pool.passes import frames_at, read_share
-from ggfps_cli.pool.records import candidates_of, finite_rows
+from ggfps_cli.pool.passes import read_share
+from ggfps_cli.pool.records import SUSPICIOUS_CONTACT, candidates_of, finite_rows
+from ggfps_cli.pool.second_pass import frames_at
 
 log = logging.getLogger(__name__)
 
@@ -33,9 +36,10 @@ _OWN_OPTIONS = "To read it with options of its own, `ggfps describe` it and give
 def describe_existing(
     opened: OpenInputs, options: PoolOptions, memory_limit: int, keep_frames: bool
 ) -> tuple[FeatureStore, FrameBatch | None]:
+    """Their features, and their atoms if those are to be kept."""
     descriptor, frames = opened.inputs.descriptor, []
     parts: list[tuple[NDArray, Atoms]] = []
-    for given in options.existing:
+    for given in _not_empty(options.existing):
         if opened.own.distances is not None:
             raise InputError("--distances says nothing of other frames, so --existing needs features instead.")
         if opened.own.features is not None:
@@ -43,8 +47,8 @@ def describe_existing(
             continue
         with _open(given, opened) as inputs:
             store = FeatureStore(inputs.size(EVERYTHING), memory_limit, descriptor)
-            filters = Filters(inputs, PoolOptions(skip_invalid=options.skip_invalid), need_forces=False)
-            records = read_share(inputs, EVERYTHING, filters, store)
+            screen = partial(refuse_faults, inputs, skip_invalid=options.skip_invalid)
+            records = read_share(inputs, EVERYTHING, SUSPICIOUS_CONTACT, screen, store)
             for finding in findings.faults(inputs, records):
                 log.warning(f"Left out of --existing: {finding}")
             kept = candidates_of(records)
@@ -53,7 +57,7 @@ def describe_existing(
                 raise InputError(f"--existing {name} has no cell, and --cell is for the inputs alone. {_OWN_OPTIONS}")
             if (described := store.array()) is not None:
                 parts.append((described, store.atoms))
-                if keep_frames:
+                if keep_frames and inputs.has_geometry:
                     frames.append(frames_at(inputs, kept["index"]))
     joined = FeatureStore(sum(len(vectors) for vectors, _ in parts), memory_limit, descriptor)
     for vectors, atoms in parts:
@@ -62,7 +66,7 @@ def describe_existing(
 
 
 def existing_files(opened: OpenInputs, options: PoolOptions) -> list[Path]:
-    """Those that must not be overwritten: a descriptor file's sources too."""
+    """The files of --existing, with the sources of those that are descriptor files."""
     files = list(options.existing)
     for path in filter(is_descriptor_file, options.existing):
         with _open(path, opened) as inputs:
@@ -70,13 +74,30 @@ def existing_files(opened: OpenInputs, options: PoolOptions) -> list[Path]:
     return files
 
 
+def _not_empty(sets: tuple[Any, ...]) -> Iterator[Any]:
+    """The first round of an active-learning loop starts with an empty file, list or array."""
+    for given in sets:
+        with ExitStack() as stack:
+            if isinstance(given, str | os.PathLike):
+                name, path = rereadable(Path(given), stack)
+                with reading(name):
+                    is_empty = not path.is_dir() and not head_of(name, path).strip()
+                given = given if path == Path(given) else path  # a pipe can be read only once, so its copy stands in
+            else:
+                is_empty = hasattr(given, "__len__") and len(given) == 0
+            if is_empty:
+                log.info("--existing holds no frames yet, so the picks keep away from nothing in it.")
+            else:
+                yield given
+
+
 def _feature_array(given: Any) -> NDArray:
     try:
         vectors = feature_rows(numbers(given, "existing"), "--existing")
     except InputError as error:
         raise InputError(f"Beside --features, --existing takes an array of features too. {error}") from error
-    for row in np.flatnonzero(~finite_rows(vectors))[:1]:
-        raise InputError(f"--existing: row {row} has a feature that is NaN or infinite.")
+    if not (finite := finite_rows(vectors)).all():
+        raise InputError(f"--existing: row {finite.argmin()} has a feature that is NaN or infinite.")
     return vectors
 
 
@@ -90,22 +111,25 @@ def _open(given: Any, opened: OpenInputs) -> Iterator[Inputs]:
     is_trajectory = is_path and not is_descriptor_file(Path(given))
     with ExitStack() as stack:
 
-        def open_with(reading: ReadOptions) -> Inputs:
+        def open_with(options: ReadOptions) -> Inputs:
             opening = open_inputs(
-                [given] if is_path else given, reading, describing, need_forces=False, ignore_forces=True
+                [given] if is_path else given, options, describing, need_forces=False, ignore_forces=True
             )
             return stack.enter_context(opening).inputs
 
-        reading = ReadOptions(types=theirs.types if is_trajectory else None)
-        inputs = open_with(reading)
+        bare = ReadOptions(types=theirs.types) if is_trajectory else ReadOptions()
+        inputs = open_with(bare)
         if inputs.descriptor != descriptor:
             raise InputError(f"--existing {given} must bring features like the inputs'. Name them with --feature-key.")
-        passed_on = {name: value for name in ("length_unit", "positions_key") if (value := getattr(theirs, name))}
+        passed_on = [name for name in ("length_unit", "positions_key") if getattr(theirs, name)]
         if is_trajectory and passed_on:
             # A subset in the input's format has kept its keys and units. Any other was converted.
-            alike = inputs.sources()[0].format in {entry.format for entry in opened.inputs.entries}
+            formats = [entry.format for entry in opened.inputs.entries]
+            alike = inputs.sources()[0].format in formats
             if alike:
-                inputs = open_with(replace(reading, **passed_on))
+                units = (theirs.length_unit or "").split(",")
+                unit = units[formats.index(inputs.sources()[0].format) % len(units)].strip() or None
+                inputs = open_with(replace(bare, length_unit=unit, positions_key=theirs.positions_key))
             how = "has the inputs' format, so it is read with" if alike else "has another format, so it is read without"
             log.warning(f"--existing {given} {how} {' and '.join(map(flag, passed_on))}. {_OWN_OPTIONS}")
         yield inputs

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from ggfps_cli.descriptors.descriptor import Atoms, Descriptor
 from ggfps_cli.errors import InputError
+from ggfps_cli.frames import is_run
 from ggfps_cli.runtime.mapped_pages import keep_resident_below
 
 log = logging.getLogger(__name__)
@@ -55,7 +56,7 @@ class FeatureStore:
             self._rows.add(change(old[rows]))
 
     def array(self) -> NDArray[np.floating] | None:
-        """None before the first row."""
+        """The rows so far, or None before the first."""
         return self._rows.array() if self._rows else None
 
 
@@ -65,7 +66,20 @@ def blocks(array: NDArray) -> Iterator[slice]:
     return (slice(start, start + step) for start in range(0, len(array), step))
 
 
+def rows_within_limit(features: NDArray[np.floating], rows: NDArray[np.int64], memory_limit: int) -> NDArray:
+    """features[rows]: a view if the rows are consecutive, and else a copy, in a scratch file if memory is short."""
+    if is_run(rows):
+        return features[rows[0] : rows[-1] + 1]
+    in_memory = features.nbytes if features.nbytes < memory_limit else 0
+    copy = _FeatureRows(len(rows), features, memory_limit, in_memory)
+    for block in blocks(features[: len(rows)]):
+        copy.add(features[rows[block]])
+    return copy.array()
+
+
 class _FeatureRows:
+    """Room for `capacity` rows. `held` is the bytes that another array keeps in memory meanwhile."""
+
     def __init__(self, capacity: int, like: NDArray[np.floating], memory_limit: int, held: int = 0) -> None:
         self._width, self._used, self._memory_limit = like.shape[1], 0, memory_limit
         self.dtype = np.dtype(np.float32 if like.dtype == np.float32 else np.float64)

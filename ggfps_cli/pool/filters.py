@@ -5,16 +5,20 @@ import math
 import numpy as np
 
 from ggfps_cli.errors import InputError
-from ggfps_cli.formats.indices import read_indices
-from ggfps_cli.options import PoolOptions, flag
+from ggfps_cli.formats.indices import checked_indices, read_indices
+from ggfps_cli.frames import Flaw
+from ggfps_cli.options import ForceNorm, PoolOptions, flag
+from ggfps_cli.pool.conditions import Conditions
+from ggfps_cli.pool.frame_keys import FrameData
 from ggfps_cli.pool.inputs import Inputs
-from ggfps_cli.pool.records import FAULTS, Records, Status, mark
-
-SUSPICIOUS_CONTACT = 0.5  # Å; H₂ has 0.74
+from ggfps_cli.pool.records import FAULTS, SUSPICIOUS_CONTACT, Records, Status, mark
+from ggfps_cli.runtime.mpi import Ranks
 
 
 class Filters:
-    def __init__(self, inputs: Inputs, options: PoolOptions, need_forces: bool) -> None:
+    def __init__(
+        self, inputs: Inputs, options: PoolOptions, need_forces: bool, frame_data: FrameData, ranks: Ranks
+    ) -> None:
         for name in ("max_force", "min_contact"):
             if (limit := getattr(options, name)) is not None and not 0 < limit < math.inf:
                 raise InputError(f"{flag(name)} must be a finite number above 0, not {limit}")
@@ -23,14 +27,19 @@ class Filters:
         self._inputs, self._options = inputs, options
         self._need_forces = need_forces or options.max_force is not None
         self._entries_with_forces: set[int] = set()
-        self.contact_reach = max(SUSPICIOUS_CONTACT, options.min_contact or 0)
         self._excluded = np.zeros(inputs.starts[-1], bool)
-        for path in options.exclude:
-            inputs.check_indices(index := read_indices(path), path)
+        for given in options.exclude:
+            is_array = isinstance(given, np.ndarray)
+            index = checked_indices("--exclude", given) if isinstance(given, np.ndarray) else read_indices(given)
+            inputs.check_indices(index, "--exclude" if is_array else given)
             self._excluded[index] = True
+        self.conditions = Conditions(inputs, options, frame_data, ranks)
+        self.contact_reach = max(SUSPICIOUS_CONTACT, options.min_contact or 0, self.conditions.contact_reach)
 
-    def apply(self, records: Records) -> None:
-        """Mark what the options remove, and refuse a faulty frame unless it is to be skipped."""
+    def apply(self, records: Records, force_norm: ForceNorm) -> None:
+        """Mark what the options remove, and refuse a faulty frame that is left unless it is to be skipped."""
+        mark_flaws(records, self._options.keep_unconverged)
+        self.conditions.apply(records, force_norm)
         records["status"][self._excluded[records["index"]]] = Status.EXCLUDED
         if self._need_forces:
             mark(records, np.isnan(records["l2"]), Status.NO_FORCES)
@@ -40,13 +49,7 @@ class Filters:
         if self._options.min_contact is not None:
             records["status"][records["status"] == Status.OVERLAP] = Status.MIN_CONTACT
             mark(records, records["contact"] < self._options.min_contact, Status.MIN_CONTACT)
-        if not self._options.skip_invalid:
-            fatal = [Status.NO_FORCES] if self._inputs.faults_skipped else list(FAULTS)
-            for record in records[np.isin(records["status"], fatal)][:1]:
-                raise InputError(
-                    f"{self._inputs.name_frame(record['index'])} has {FAULTS[Status(record['status'])]}. "
-                    "--skip-invalid leaves such frames out."
-                )
+        refuse_faults(self._inputs, records, skip_invalid=self._options.skip_invalid)
 
     def _refuse_inputs_without_forces(self, records: Records) -> None:
         lacking = records["index"][records["status"] == Status.NO_FORCES]
@@ -59,3 +62,19 @@ class Filters:
                     "or use --method fps, which needs none."
                 )
             self._entries_with_forces.add(entry)
+
+
+def mark_flaws(records: Records, keep_unconverged: bool) -> None:
+    """Take out the frames whose labels their own program disowns. That goes before any fault of theirs."""
+    records["status"][records["flaw"] == Flaw.OTHER_GEOMETRY] = Status.OTHER_GEOMETRY
+    if not keep_unconverged:
+        records["status"][records["flaw"] == Flaw.UNCONVERGED] = Status.UNCONVERGED
+
+
+def refuse_faults(inputs: Inputs, records: Records, *, skip_invalid: bool) -> None:
+    fatal = [] if skip_invalid else [Status.NO_FORCES] if inputs.faults_skipped else list(FAULTS)
+    if len(faulty := records[np.isin(records["status"], fatal)]):
+        raise InputError(
+            f"{inputs.name_frame(faulty['index'][0])} has {FAULTS[Status(faulty['status'][0])]}. "
+            "--skip-invalid leaves such frames out."
+        )

@@ -5,9 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.typing import NDArray
 
-from ggfps_cli.pool.filters import SUSPICIOUS_CONTACT
 from ggfps_cli.pool.inputs import Inputs
-from ggfps_cli.pool.records import FAULTS, Records
+from ggfps_cli.pool.records import FAULTS, FLAWS, SUSPICIOUS_CONTACT, Records, Status
 
 OUTLIER_FACTOR = 20  # times the 90th percentile of the frames' largest atomic forces
 OUTLIER_FORCE = 1_000  # eV/Å
@@ -16,7 +15,15 @@ _NAMED = 5
 
 
 def faults(inputs: Inputs, records: Records) -> Iterator[str]:
-    for status, fault in FAULTS.items():
+    return _frames_with(FAULTS, inputs, records)
+
+
+def flaws(inputs: Inputs, records: Records) -> Iterator[str]:
+    return _frames_with(FLAWS, inputs, records)
+
+
+def _frames_with(reasons: dict[Status, str], inputs: Inputs, records: Records) -> Iterator[str]:
+    for status, fault in reasons.items():
         if len(index := records["index"][records["status"] == status]):
             yield f"{_name_frames(inputs, index)} {'has' if len(index) == 1 else 'have'} {fault}."
 
@@ -31,7 +38,7 @@ def exploded_frames(inputs: Inputs, candidates: Records) -> Iterator[str]:
     largest = candidates["max"][candidates["max"] > 0]
     if not len(largest):
         return
-    labels = inputs.entries[0].labels
+    labels = inputs.units
     usual = np.partition(largest, rank := int(0.9 * (len(largest) - 1)))[rank]
     limit = OUTLIER_FACTOR * usual
     if labels.force_in_ev_per_angstrom:
@@ -47,7 +54,7 @@ def exploded_frames(inputs: Inputs, candidates: Records) -> Iterator[str]:
 
 
 def ruling_forces(force_norms: NDArray[np.float64]) -> Iterator[str]:
-    """Where g^β will decide the picks and the distances hardly count."""
+    """Warn where the force norms differ so much that they will decide the picks, and distances hardly count."""
     zeros = np.count_nonzero(force_norms == 0)
     if zeros == len(force_norms):
         yield "All forces are zero, so the picks are those of plain FPS, also with --force-scale rank. See --force-key."
@@ -64,10 +71,23 @@ def ruling_forces(force_norms: NDArray[np.float64]) -> Iterator[str]:
 
 
 def mixed_units(inputs: Inputs) -> Iterator[str]:
-    units = {entry.labels.force_unit: entry for entry in reversed(inputs.entries) if entry.labels.force_key}
-    if len(units) > 1 and None in units:
-        listed = ", ".join(f"{entry.name}: {unit or 'unknown'}" for unit, entry in reversed(units.items()))
-        yield f"The inputs' forces may differ in unit ({listed}), yet are compared as they are. See --energy-unit."
+    """Warn where some inputs state a unit and others do not, and show how to name it for those alone."""
+    entries = inputs.entries
+    known = {
+        "forces": [(entry, entry.labels.force_unit) for entry in entries if entry.labels.force_key],
+        "energies": [(entry, entry.labels.energy_unit) for entry in entries if entry.labels.energy_key],
+    }
+    for quantity, units in known.items():
+        if len({unit is None for _, unit in units}) > 1:
+            examples = {unit or "unknown": entry.name for entry, unit in reversed(units)}
+            listed = ", ".join(f"{name}: {unit}" for unit, name in reversed(examples.items()))
+            unknown = [entry for entry, unit in units if unit is None]
+            advice = ",".join("kcal/mol" if entry in unknown else entry.labels.energy_unit or "" for entry in entries)
+            yield (
+                f"The inputs' {quantity} may differ in unit ({listed}), yet are compared as they are. Give a unit for "
+                f"each input: --energy-unit {advice} if the unknown one is kcal/mol."
+            )
+            return
 
 
 def _name_frames(inputs: Inputs, index: NDArray[np.int64]) -> str:

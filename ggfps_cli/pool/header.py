@@ -46,11 +46,13 @@ class Header:
     def to_json(self) -> dict[str, Any]:
         fields = asdict(self)
         fields["reading"]["forces"] = [str(path) for path in self.reading.forces]
+        fields["reading"]["topology"] = self.reading.topology and str(self.reading.topology)
         return fields
 
     @staticmethod
     def from_json(fields: dict[str, Any]) -> "Header":
         header, reading = Header(**fields), ReadOptions(**fields["reading"])
+        topology = None if reading.topology is None else Path(reading.topology)
         inputs = []
         for entry in fields["inputs"]:
             labels = Labels(**entry["labels"])
@@ -58,7 +60,7 @@ class Header:
         return replace(
             header,
             atoms=tuple(header.atoms),
-            reading=replace(reading, forces=tuple(map(Path, reading.forces))),
+            reading=replace(reading, forces=tuple(map(Path, reading.forces)), topology=topology),
             inputs=tuple(inputs),
             files=tuple(Fingerprint(**file) for file in fields["files"]),
             shard=(header.shard[0], header.shard[1]),

@@ -15,15 +15,18 @@ from ggfps_cli.formats.source import Labels, Source
 from ggfps_cli.frames import offsets_of
 from ggfps_cli.options import ReadOptions
 from ggfps_cli.pool.feature_store import FeatureStore
+from ggfps_cli.pool.pool_units import common_units
 from ggfps_cli.pool.records import Records
 from ggfps_cli.runtime.threads import split
 
-Share = tuple[int, int]  # part I of K
+Share = tuple[int, int]  # part I of K of the frames, as a shard or an MPI rank has
 EVERYTHING: Share = (0, 1)
 
 
 @dataclass(frozen=True)
 class Input:
+    """One file, folder or list of frames."""
+
     name: str
     format: str
     frames: int
@@ -32,6 +35,8 @@ class Input:
 
 @dataclass(frozen=True)
 class RecordBatch:
+    """The records of some consecutive frames, and the means to describe them."""
+
     records: Records
     # Adds the features of these rows to the store. It is called after filtering, so that no work is wasted.
     store_features: Callable[[NDArray[np.int64], FeatureStore], None]
@@ -44,26 +49,42 @@ class Inputs(ABC):
     reading = ReadOptions()  # how the frames are, or were, read
     has_geometry = True
     has_frames = True  # sources() can give them
+    in_first_unit = False  # give the records in the first input's units instead of `units`, as descriptor files do
     faults_skipped = False  # the user has already agreed to skip their faulty frames
 
     @property
     @abstractmethod
     def entries(self) -> list[Input]: ...
 
+    @property
     @abstractmethod
-    def size(self, share: Share) -> int:
-        """The number of frames that chunks() yields."""
+    def kept(self) -> list[range]:
+        """For each entry, the frames that --frames keeps."""
 
     @abstractmethod
     def record_batches(self, share: Share, contact_reach: float) -> Iterator[RecordBatch]:
-        """The share's frames in order. Forces and energies are in the unit of the first input."""
+        """The share's frames in order. Forces and energies are in `units`."""
 
     @abstractmethod
     def sources(self) -> list[Source]:
-        """One for each entry, for a second pass over the frames."""
+        """A source for each entry, for a second pass over the frames."""
+
+    @property
+    def units(self) -> Labels:
+        """Those in which the pool's forces and energies are given."""
+        return common_units([entry.labels for entry in self.entries])
+
+    def size(self, share: Share) -> int:
+        """The number of frames that record_batches() yields."""
+        return sum(map(len, share_of(self.kept, share)))
+
+    def indices(self, share: Share) -> NDArray[np.int64]:
+        """The indices of those frames."""
+        parts = zip(share_of(self.kept, share), self.starts, strict=False)
+        return np.concatenate([start + np.arange(part.start, part.stop, part.step) for part, start in parts])
 
     def lacks_forces(self, entry: int) -> bool:
-        """Whether no frame of this entry has any."""
+        """Whether no frame of this entry has forces."""
         return self.entries[entry].labels.force_key is None
 
     @cached_property
@@ -72,13 +93,13 @@ class Inputs(ABC):
         return offsets_of(np.array([entry.frames for entry in self.entries]))
 
     def locate(self, index: NDArray[np.int64]) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
-        """The entry and the frame in it."""
+        """For each index, the number of its entry and of its frame in that entry."""
         starts = self.starts
         entry = np.searchsorted(starts, index, side="right") - 1
         return entry, index - starts[entry]
 
     def frames_by_entry(self, index: NDArray[np.int64]) -> list[NDArray[np.int64]]:
-        """Ascending, each frame once."""
+        """For each entry, the numbers of its frames among these indices: ascending, and each once."""
         entry, frame = self.locate(np.unique(index))
         return np.split(frame, np.searchsorted(entry, np.arange(1, len(self.entries))))
 
@@ -88,7 +109,8 @@ class Inputs(ABC):
 
     def check_indices(self, index: NDArray[np.int64], origin: object) -> None:
         total = self.starts[-1]
-        for wrong in index[(index < 0) | (index >= total)][:1]:
+        if len(outside := index[(index < 0) | (index >= total)]):
+            wrong = outside[0]
             raise InputError(f"{origin}: there is no index {wrong}. The inputs have {total} frames, 0 to {total - 1}.")
 
 
@@ -111,22 +133,3 @@ def share_of(ranges: list[range], share: Share) -> list[range]:
     part = split(sum(map(len, ranges)), share[1])[share[0]]
     starts = offsets_of(np.array([len(frames) for frames in ranges]))[:-1].tolist()
     return [frames[max(0, part.start - at) : max(0, part.stop - at)] for frames, at in zip(ranges, starts, strict=True)]
-
-
-def convert_units(records: Records, own: Labels, first: Labels) -> None:
-    force_factor, energy_factor = unit_factors(own, first)
-    for name in ("l2", "max", "sum"):
-        records[name] *= force_factor
-    records["energy"] *= energy_factor
-
-
-def unit_factors(own: Labels, first: Labels) -> tuple[float, float]:
-    """For forces and energies, to the first input's unit. They are 1 where either unit is unknown."""
-    force, energy = (
-        mine / wanted if mine and wanted else 1.0
-        for mine, wanted in [
-            (own.force_in_ev_per_angstrom, first.force_in_ev_per_angstrom),
-            (own.energy_in_ev, first.energy_in_ev),
-        ]
-    )
-    return force, energy

@@ -20,6 +20,8 @@ from ggfps_cli.pool.trajectories import Trajectories
 
 @dataclass(frozen=True)
 class OpenInputs:
+    """The inputs of a run and the user's own arrays, ready to be read, with the options that say how."""
+
     inputs: Inputs
     own: OwnArrays
     reading: ReadOptions
@@ -27,9 +29,8 @@ class OpenInputs:
 
     @property
     def files(self) -> list[Path]:
-        """All that must not be overwritten."""
-        arrays = (self.describing.features, self.describing.distances, self.describing.gradients)
-        return [*self.inputs.files, *(Path(array) for array in arrays if isinstance(array, str | Path))]
+        """The files that the frames come from."""
+        return list(self.inputs.files)
 
 
 @contextmanager
@@ -48,28 +49,28 @@ def open_inputs(
         raise InputError(f"{' and '.join(map(flag, (chosen + ours)[:2]))} exclude each other. Give one of them.")
     descriptor = None if chosen else descriptor_named(describing.descriptor, describing.cutoff)
     own = OwnArrays.load(describing)
-    stored = [path for path in given if isinstance(path, str | os.PathLike) and is_descriptor_file(Path(path))]
+    described = [path for path in given if isinstance(path, str | os.PathLike) and is_descriptor_file(Path(path))]
     if not given:
         if own.features is None and own.distances is None:
             raise InputError("No INPUT is given. Name a trajectory, or --features or --distances with --gradients.")
-        for name in [name for name, value in vars(reading).items() if value and name != "frames"][:1]:
-            raise InputError(f"{flag(name)} applies to INPUT, and none is given. Leave it out.")
+        if idle := [name for name, value in vars(reading).items() if value and name != "frames"]:
+            raise InputError(f"{flag(idle[0])} applies to INPUT, and none is given. Leave it out.")
         yield OpenInputs(ArraysAlone(own, reading.frames), own, reading, describing)
-    elif stored:
+    elif described:
         from ggfps_cli.pool.described_inputs import open_described
 
-        if len(stored) < len(given):
-            raise InputError(f"{stored[0]} holds descriptors, and other inputs do not. Describe those too, or none.")
-        with open_described([Path(path) for path in stored], reading, describing) as inputs:
+        if len(described) < len(given):
+            raise InputError(f"{described[0]} holds descriptors, and other inputs do not. Describe those too, or none.")
+        with open_described([Path(path) for path in described], reading, describing) as inputs:
             if chosen:
                 inputs.descriptor = None
             yield OpenInputs(inputs, own, reading, describing)
     else:
         ignore_forces |= own.gradients is not None
         with _sources(given, reading, describing.feature_key, need_forces and not ignore_forces) as sources:
-            if tables := [source for source in sources if not source.has_geometry]:
-                if ours or len(tables) < len(sources):
-                    raise InputError(f"{tables[0].name} has features and no atoms, so no descriptor applies to it.")
+            if points := [source for source in sources if not source.has_geometry]:
+                if ours or len(points) < len(sources):
+                    raise InputError(f"{points[0].name} has features and no atoms, so no descriptor applies to it.")
                 descriptor = None
             yield OpenInputs(Trajectories(sources, reading, descriptor, ignore_forces), own, reading, describing)
 

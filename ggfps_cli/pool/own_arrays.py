@@ -1,4 +1,4 @@
-"""The user's own features, distances and gradients: a row for every frame of the inputs, sliced or not."""
+"""The user's own features, distances, gradients and energies: a row for every frame of the inputs, sliced or not."""
 
 import logging
 from collections.abc import Iterator
@@ -28,13 +28,19 @@ class OwnArrays:
     features: NDArray | None  # (frames, width)
     distances: NDArray | None  # (frames, frames)
     gradients: NDArray | None  # (frames, atoms, components)
+    energies: NDArray | None  # (frames,)
     names: dict[str, str]  # of those that are given
 
     @staticmethod
     def load(options: DescriptorOptions) -> "OwnArrays":
-        given = {field.name: getattr(options, field.name) for field in fields(OwnArrays)[:3]}
+        given = {field.name: getattr(options, field.name) for field in fields(OwnArrays)[:-1]}
         names = {key: _name(value, key) for key, value in given.items() if value is not None}
-        shapers = {"features": feature_rows, "distances": _distance_matrix, "gradients": _gradient_vectors}
+        shapers = {
+            "features": feature_rows,
+            "distances": _distance_matrix,
+            "gradients": _gradient_vectors,
+            "energies": _energy_column,
+        }
         arrays = {key: shapers[key](numbers(given[key], key), names[key]) if key in names else None for key in given}
         return OwnArrays(**arrays, names=names)
 
@@ -47,17 +53,37 @@ class OwnArrays:
                     f"{flag(key)} needs a row for each frame."
                 )
 
-    def check_force_norm(self, kind: ForceNorm) -> None:
-        if kind in ("max", "sum") and self.gradients is not None and self.gradients.shape[1] == 1:
-            raise InputError(f"--force-norm {kind} needs --gradients of shape (frames, atoms, 3), not a row a frame.")
+    @property
+    def _has_row_a_frame(self) -> bool:
+        """Whether the gradients say nothing of single atoms."""
+        return self.gradients is not None and self.gradients.shape[1] == 1
+
+    def check_atomic_forces(self, needed_for: str) -> None:
+        if self._has_row_a_frame:
+            raise InputError(
+                f"{needed_for} needs --gradients of shape (frames, atoms, 3), not a row a frame. "
+                "--where 'force_norm<10' filters by a whole frame's norm."
+            )
+
+    def usable_force_norm(self, kind: ForceNorm, has_atoms: bool) -> ForceNorm:
+        if kind in ("max", "sum"):
+            self.check_atomic_forces(f"--force-norm {kind}")
+        if kind == "rms" and self._has_row_a_frame and not has_atoms:
+            log.warning("--force-norm rms needs atom counts, and --gradients has only a row a frame. The norm is l2.")
+            return "l2"
+        return kind
 
     def overlay(self, records: Records) -> None:
-        """Replace the force norms, and mark the rows that are not finite."""
+        """Replace the force norms and energies, and mark the rows that are not finite."""
         index = records["index"]
         if self.gradients is not None:
             vectors = self.gradients[index]
             offsets = np.arange(len(index) + 1) * vectors.shape[1]
             set_forces(records, vectors.reshape(-1, vectors.shape[2]), offsets, np.ones(len(index), bool))
+            if not self._has_row_a_frame:
+                records["free_atoms"] = vectors.shape[1]
+        if self.energies is not None:
+            records["energy"] = np.where(np.isfinite(self.energies[index]), self.energies[index], np.nan)
         if (features := self.features) is not None:
             rows = features[index[0] : index[-1] + 1]
             finite = np.concatenate(threads.run_all(lambda block: finite_rows(rows[block]), blocks(rows)))
@@ -87,8 +113,9 @@ class ArraysAlone(Inputs):
     def entries(self) -> list[Input]:
         return [self._entry]
 
-    def size(self, share: Share) -> int:
-        return len(share_of([self._kept], share)[0])
+    @property
+    def kept(self) -> list[range]:
+        return [self._kept]
 
     def record_batches(self, share: Share, contact_reach: float) -> Iterator[RecordBatch]:
         (kept,) = share_of([self._kept], share)
@@ -100,6 +127,7 @@ class ArraysAlone(Inputs):
 
 
 def numbers(value: Path | ArrayLike, key: str) -> NDArray:
+    """The array that an option was given, or that its file holds."""
     array = load_array(Path(value), flag(key)) if isinstance(value, str | Path) else np.asarray(value)
     if array.dtype.kind not in "fiub" or array.ndim == 0 or array.size == 0:
         raise InputError(
@@ -126,11 +154,18 @@ def _gradient_vectors(array: NDArray, name: str) -> NDArray:
     return array if array.ndim == 3 else array.reshape(len(array), 1, -1)
 
 
+def _energy_column(array: NDArray, name: str) -> NDArray:
+    if array.size != len(array):
+        raise InputError(f"{name} has shape {array.shape}, but --energies takes one number for each frame.")
+    return array.ravel()
+
+
 def _distance_matrix(array: NDArray, name: str) -> NDArray:
     if array.ndim != 2 or array.shape[0] != array.shape[1]:
         raise InputError(f"{name} has shape {array.shape}, but --distances takes a square matrix.")
     for block in blocks(array):
-        for row in np.flatnonzero(~((array[block] >= 0) & (array[block] < np.inf)).all(axis=1))[:1]:
+        if not (sound := ((array[block] >= 0) & (array[block] < np.inf)).all(axis=1)).all():
+            row = sound.argmin()
             raise InputError(f"{name}: frame {block.start + row} has a distance that is negative, NaN or infinite.")
     step = -(-len(array) // 500)
     sample = array[::step, ::step].astype(np.float64)

@@ -1,18 +1,14 @@
-"""The passes over the inputs: the first for records and features, a later one for the frames themselves."""
+"""The first pass over the inputs, which screens the frames and stores the candidates' features."""
 
-from collections.abc import Iterator
-from dataclasses import replace
+from collections.abc import Callable
 from functools import partial
 
 import numpy as np
-from numpy.typing import NDArray
 
-from ggfps_cli.frames import FrameBatch
 from ggfps_cli.pool.feature_store import FeatureStore
-from ggfps_cli.pool.filters import Filters
-from ggfps_cli.pool.inputs import Inputs, Share, unit_factors
-from ggfps_cli.pool.own_arrays import OwnArrays
+from ggfps_cli.pool.inputs import Inputs, Share
 from ggfps_cli.pool.records import Records, Status, joined
+from ggfps_cli.pool.second_pass import frames_at  # noqa: F401 TEMP
 from ggfps_cli.runtime import progress, threads
 from ggfps_cli.runtime.mpi import SINGLE_RANK, Ranks
 
@@ -20,36 +16,21 @@ from ggfps_cli.runtime.mpi import SINGLE_RANK, Ranks
 def read_share(
     inputs: Inputs,
     share: Share,
-    filters: Filters,
-    store: FeatureStore,
-    own: OwnArrays | None = None,
+    contact_reach: float,
+    screen: Callable[[Records], None],
+    store: FeatureStore | None,
     ranks: Ranks = SINGLE_RANK,
 ) -> Records:
-    """Add the features of the share's candidates to the store, and return the records of all its frames."""
+    """Return the records of the share's frames. Those that `screen` leaves as candidates add a row to the store."""
     parts = []
-    label = "Describing" if inputs.descriptor else "Reading"
+    label = "Describing" if inputs.descriptor and store else "Reading"
     with progress.task(label, inputs.size(share)) as advance, threads.one_step_behind() as while_reading_on:
-        for read in inputs.record_batches(share, filters.contact_reach):
-            if own:
-                own.overlay(read.records)
-            filters.apply(read.records)
-            if not own or (own.features is None and own.distances is None):
-                rows = np.flatnonzero(read.records["status"] == Status.CANDIDATE)
-                while_reading_on(partial(read.store_features, rows, store))
-            parts.append(read.records)
-            advance(len(read.records))
+        for batch in inputs.record_batches(share, contact_reach):
+            screen(batch.records)
+            if store:
+                rows = np.flatnonzero(batch.records["status"] == Status.CANDIDATE)
+                while_reading_on(partial(batch.store_features, rows, store))
+            parts.append(batch.records)
+            advance(len(batch.records))
             ranks.check()
     return joined(parts)
-
-
-def batches_at(inputs: Inputs, index: NDArray[np.int64]) -> Iterator[FrameBatch]:
-    """The frames at these indices in input order, with the labels of all inputs in one unit."""
-    sources = inputs.sources()
-    for source, frames in zip(sources, inputs.frames_by_entry(index), strict=True):
-        for batch in source.batches(frames) if len(frames) else ():
-            of_force, of_energy = unit_factors(source.labels, sources[0].labels)
-            yield replace(batch, forces=batch.forces * of_force, energies=batch.energies * of_energy)
-
-
-def frames_at(inputs: Inputs, index: NDArray[np.int64]) -> FrameBatch:
-    return FrameBatch.concatenate(list(batches_at(inputs, index)))

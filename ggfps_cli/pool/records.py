@@ -6,9 +6,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ggfps_cli.descriptors.neighbours import closest_contacts
-from ggfps_cli.frames import Flaw, FrameBatch
+from ggfps_cli.frames import FrameBatch
+from ggfps_cli.options import ForceNorm
+from ggfps_cli.pool.formulas import composition_hashes
 
 SAME_SPOT = 1e-3  # Å
+SUSPICIOUS_CONTACT = 0.5  # Å; H₂ has 0.74
 
 Records = NDArray[np.void]
 RECORD = np.dtype(
@@ -22,12 +25,15 @@ RECORD = np.dtype(
         ("sum", "<f8"),
         ("energy", "<f8"),
         ("contact", "<f8"),  # infinite beyond the reach of the search
+        ("flaw", "u1"),  # a frames.Flaw
+        ("composition", "<i8"),  # equal for frames with the same atoms
+        ("free_atoms", "<i4"),  # those whose forces count in the norms
     ]
 )
 
 
 class Status(IntEnum):
-    """Descriptor files store these numbers."""
+    """Whether a frame is a candidate, or else why not. Descriptor files store these numbers."""
 
     CANDIDATE = 0
     ISOLATED = 1
@@ -42,6 +48,8 @@ class Status(IntEnum):
     MIN_CONTACT = 10
     UNCONVERGED = 11
     OTHER_GEOMETRY = 12
+    WHERE = 13
+    ELEMENTS = 14
 
 
 FAULTS = {
@@ -52,19 +60,26 @@ FAULTS = {
     Status.BAD_FEATURE: "a feature that is missing, NaN or infinite",
     Status.NO_FORCES: "no forces",
 }
-REASONS = FAULTS | {
-    Status.ISOLATED: "a single atom and no cell",
-    Status.UNCONVERGED: "an SCF that did not converge (see --keep-unconverged)",
+FLAWS = {
+    Status.UNCONVERGED: "an SCF that did not converge (--keep-unconverged takes such steps)",
     Status.OTHER_GEOMETRY: "labels that belong to another geometry",
+}
+REASONS = {
+    **FAULTS,
+    **FLAWS,
+    Status.ISOLATED: "a single atom and no cell",
     Status.EXCLUDED: "its index in --exclude",
     Status.MAX_FORCE: "a force above --max-force",
     Status.MIN_CONTACT: "a contact below --min-contact",
+    Status.WHERE: "a value that fails --where",
+    Status.ELEMENTS: "an element beyond --elements",
 }
 
 
 def blank_records(index: NDArray[np.int64]) -> Records:
     records = np.zeros(len(index), RECORD)
-    records["index"], records["atoms"], records["contact"] = index, 1, np.inf
+    records["index"], records["contact"] = index, np.inf
+    records["atoms"] = records["free_atoms"] = 1
     for name in ("l2", "max", "sum", "energy"):
         records[name] = np.nan
     return records
@@ -72,7 +87,8 @@ def blank_records(index: NDArray[np.int64]) -> Records:
 
 def records_of(batch: FrameBatch, first_index: int, has_geometry: bool, contact_reach: float) -> Records:
     records = blank_records(first_index + batch.frame)
-    records["atoms"], records["periodic"] = batch.sizes, batch.pbc.any(axis=1)
+    records["atoms"] = records["free_atoms"] = batch.sizes
+    records["periodic"], records["composition"] = batch.pbc.any(axis=1), composition_hashes(batch)
     records["energy"] = np.where(np.isfinite(batch.energies), batch.energies, np.nan)
     if has_geometry:
         mark(records, (batch.sizes == 1) & (batch.tagged_isolated | ~records["periodic"]), Status.ISOLATED)
@@ -85,13 +101,12 @@ def records_of(batch: FrameBatch, first_index: int, has_geometry: bool, contact_
     if batch.features is not None:
         mark(records, ~finite_rows(batch.features), Status.BAD_FEATURE)
     if batch.flaws is not None:
-        mark(records, batch.flaws == Flaw.UNCONVERGED, Status.UNCONVERGED)
-        mark(records, batch.flaws == Flaw.OTHER_GEOMETRY, Status.OTHER_GEOMETRY)
+        records["flaw"] = batch.flaws
     return records
 
 
 def set_forces(records: Records, forces: NDArray, offsets: NDArray[np.int64], present: NDArray[np.bool_]) -> None:
-    """`forces` has a row for each atom."""
+    """Fill in the force norms from a row of forces for each atom, and mark the frames where one is not finite."""
     squares = _squares(forces)
     lengths = np.sqrt(squares)
     records["l2"] = np.sqrt(_over_atoms(np.add, squares, offsets))
@@ -100,8 +115,13 @@ def set_forces(records: Records, forces: NDArray, offsets: NDArray[np.int64], pr
     mark(records, present & ~np.isfinite(records["l2"]), Status.BAD_FORCE)
 
 
+def force_norms_of(records: Records, kind: ForceNorm) -> NDArray[np.float64]:
+    """NaN for a frame without forces."""
+    return records["l2"] / np.sqrt(records["free_atoms"]) if kind == "rms" else records[kind]
+
+
 def joined(parts: list[Records]) -> Records:
-    """As bytes, because NumPy copies structured rows one field at a time."""
+    """The parts end to end. They are joined as bytes, because NumPy copies structured rows one field at a time."""
     return np.concatenate([np.empty(0, np.uint8), *(part.view(np.uint8) for part in parts)]).view(RECORD)
 
 
@@ -111,7 +131,7 @@ def candidates_of(records: Records) -> Records:
 
 
 def mark(records: Records, where: NDArray[np.bool_], status: Status) -> None:
-    """A frame keeps the first reason that takes it out."""
+    """Take these frames out of the candidates. One that is out already keeps its first reason."""
     records["status"][where & (records["status"] == Status.CANDIDATE)] = status
 
 
@@ -130,7 +150,7 @@ def _squares(vectors: NDArray) -> NDArray[np.float64]:
 
 
 def _over_atoms(operation: np.ufunc, values: NDArray[np.float64], offsets: NDArray[np.int64]) -> NDArray[np.float64]:
-    """NaN for a frame without atoms."""
+    """Reduce the values of each frame's atoms to one, which is NaN for a frame without atoms."""
     result = np.full(len(offsets) - 1, np.nan)
     filled = np.diff(offsets) > 0
     with np.errstate(all="ignore"):

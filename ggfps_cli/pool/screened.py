@@ -7,13 +7,32 @@ from numpy.typing import NDArray
 
 from ggfps_cli.errors import InputError
 from ggfps_cli.options import ForceNorm
-from ggfps_cli.pool.inputs import Inputs
-from ggfps_cli.pool.records import Records
+from ggfps_cli.pool.inputs import EVERYTHING, Inputs
+from ggfps_cli.pool.records import FAULTS, Records, Status
+
+_STATUSES = {
+    "isolated": [Status.ISOLATED],
+    "invalid": list(FAULTS),
+    "unconverged": [Status.UNCONVERGED],
+    "other_geometry": [Status.OTHER_GEOMETRY],
+    "exclude": [Status.EXCLUDED],
+    "elements": [Status.ELEMENTS],
+    "where": [Status.WHERE],
+    "max_force": [Status.MAX_FORCE],
+    "min_contact": [Status.MIN_CONTACT],
+}
+
+
+def removed_counts(inputs: Inputs, records: Records) -> dict[str, int]:
+    """How many frames each filter took out. Each frame is counted once."""
+    by_status = np.bincount(records["status"], minlength=len(Status))
+    counts = {reason: int(by_status[statuses].sum()) for reason, statuses in _STATUSES.items()}
+    return {"frames": int(inputs.starts[-1]) - inputs.size(EVERYTHING), **counts}
 
 
 @dataclass(frozen=True)
 class ScreenedFrames:
-    """What became of the frames of the whole team. Rank 0 alone has it."""
+    """The records of the frames of all ranks. Only rank 0 has them."""
 
     inputs: Inputs
     records: Records  # of all that --frames keeps
@@ -23,11 +42,16 @@ class ScreenedFrames:
 
     @property
     def energies_compare(self) -> bool:
-        """Frames of different sizes need their atoms for that."""
+        """Whether the energies can be compared. For frames of different sizes that takes their atoms."""
         return self.inputs.has_frames or not np.ptp(self.candidates["atoms"])
 
+    @property
+    def compositions(self) -> int:
+        """How many different formulas the candidates have."""
+        return len(set(self.candidates["composition"].tolist())) if np.ptp(self.candidates["composition"]) else 1
+
     def check_energies(self, needed_for: str) -> None:
-        """Refuse energies that are there but cannot serve. That there are none at all, their user reports."""
+        """Refuse a pool in which only some frames have an energy, or whose energies cannot be compared."""
         unlabelled = self.candidates["index"][np.isnan(self.candidates["energy"])]
         if 0 < len(unlabelled) < len(self.candidates):
             raise InputError(

@@ -76,7 +76,7 @@ class Origin:
 
 
 def find_origin(shard: Shard) -> Origin | None:
-    """The sources may have moved along with the descriptor file, or stayed. None if they are gone."""
+    """Find the sources, which may have moved along with the descriptor file, or stayed. None if they are gone."""
     header, changed = shard.header, None
     home = shard.path.resolve().parent
 
@@ -97,7 +97,8 @@ def find_origin(shard: Shard) -> Origin | None:
             continue
         cell = header.reading.cell
         cell = str(place(cell)) if cell and place(cell) in files else cell
-        reading = replace(header.reading, forces=tuple(map(place, header.reading.forces)), cell=cell)
+        forces, topology = tuple(map(place, header.reading.forces)), header.reading.topology
+        reading = replace(header.reading, forces=forces, cell=cell, topology=topology and place(topology))
         return Origin([place(entry.name) for entry in header.inputs], reading, files)
     if changed:
         raise InputError(f"{changed} has changed since {shard.path} was made from it. Describe it again.")

@@ -13,7 +13,8 @@ from ggfps_cli.formats.source import Source
 from ggfps_cli.frames import FrameBatch
 from ggfps_cli.options import ReadOptions
 from ggfps_cli.pool.feature_store import FeatureStore
-from ggfps_cli.pool.inputs import Input, Inputs, RecordBatch, Share, convert_units, share_of, sliced
+from ggfps_cli.pool.inputs import Input, Inputs, RecordBatch, Share, share_of, sliced
+from ggfps_cli.pool.pool_units import convert_units
 from ggfps_cli.pool.records import Status, records_of
 
 _FRAMES_AT_ONCE = 2_048  # tiny frames with wide descriptors would make a batch huge
@@ -30,7 +31,7 @@ class Trajectories(Inputs):
 
     @cached_property
     def _counts(self) -> list[int]:
-        """Taken once, since a file may still be growing."""
+        """The frames of each source. They are counted once, since a file may still be growing."""
         counts = [source.count() for source in self._sources]
         for source in self._sources:
             # Every rank and shard must learn the same keys and units. Isolated atoms without labels may come first.
@@ -44,8 +45,9 @@ class Trajectories(Inputs):
         pairs = zip(self._sources, self._counts, strict=True)
         return [Input(source.name, source.format, count, source.labels) for source, count in pairs]
 
-    def size(self, share: Share) -> int:
-        return sum(map(len, self._ranges(share)))
+    @property
+    def kept(self) -> list[range]:
+        return [sliced(count, self.reading.frames) for count in self._counts]
 
     def record_batches(self, share: Share, contact_reach: float) -> Iterator[RecordBatch]:
         for source, batch, first_index in self._batches(share):
@@ -53,13 +55,15 @@ class Trajectories(Inputs):
                 batch = batch.ignoring_forces()
             with _naming(source):
                 records = records_of(batch, first_index, source.has_geometry, contact_reach)
-            convert_units(records, source.labels, self._sources[0].labels)
+            convert_units(records, source.labels, self._sources[0].labels if self.in_first_unit else self.units)
             sound = np.flatnonzero(records["status"] == Status.CANDIDATE)
             yield RecordBatch(records, partial(self._store_features, source, batch, sound), batch.elements)
 
     def _batches(self, share: Share) -> Iterator[tuple[Source, FrameBatch, int]]:
-        """Each with its source, and the index of that source's frame 0."""
-        for source, frames, first_index in zip(self._sources, self._ranges(share), self.starts.tolist(), strict=False):
+        """Each batch with its source, and the index of that source's frame 0."""
+        for source, frames, first_index in zip(
+            self._sources, share_of(self.kept, share), self.starts.tolist(), strict=False
+        ):
             for batch in source.batches(frames) if frames else ():
                 yield source, batch, first_index
 
@@ -68,9 +72,6 @@ class Trajectories(Inputs):
 
     def lacks_forces(self, entry: int) -> bool:
         return not any(batch.has_forces.any() for batch in self._sources[entry].batches())
-
-    def _ranges(self, share: Share) -> list[range]:
-        return share_of([sliced(count, self.reading.frames) for count in self._counts], share)
 
     def _store_features(
         self, source: Source, batch: FrameBatch, sound: NDArray[np.int64], rows: NDArray[np.int64], store: FeatureStore

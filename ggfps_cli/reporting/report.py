@@ -3,6 +3,7 @@
 import csv
 import json
 import math
+import re
 from pathlib import Path
 from typing import Any
 
@@ -12,7 +13,6 @@ from numpy.typing import NDArray
 from ggfps_cli.options import Options, with_defaults
 from ggfps_cli.pool.inputs import Input, Inputs
 from ggfps_cli.reporting.selection_result import SelectionResult
-from ggfps_cli.reporting.summary import removed_counts
 from ggfps_cli.version import __version__
 
 FORMAT_VERSION = 1
@@ -37,19 +37,32 @@ def write_report(
         "options": {"n": n, **options.keywords(), **vars(with_defaults(options.method))},
         "keep_isolated": keep_isolated,
         "inputs": [input_facts(entry) for entry in screened.inputs.entries],
-        "descriptor": descriptor and {"name": descriptor.name, "cutoff": descriptor.cutoff},
+        "descriptor": descriptor and {"name": descriptor.name, "cutoff": result.cutoff},
         "force_norm": screened.force_norm,
-        "candidates": len(screened.candidates),
-        "removed": removed_counts(screened.inputs, screened.records, len(result.too_close)),
+        "candidates": result.candidate_count,
+        "removed": result.removed,
         "B": (with_defaults(result.method).B or [None])[0],
         "B_scores": [{"B": value, "mae": score} for value, score in result.b_scores.items()],
         "picks": result.indices.tolist(),
-        "force_norms": _or(None, result.force_norms),
-        "betas": _or(None, picks.betas),
-        "distances": _or(None, picks.distances),
+        "force_norms": _finite_or(None, result.force_norms),
+        "betas": _finite_or(None, picks.betas),
+        "distances": _finite_or(None, picks.distances),
+        "losses": None if picks.losses is None else _finite_or(None, picks.losses),
+        "groups": _group_facts(result),
         "warnings": warnings,
     }
     path.write_text(json.dumps(report, indent=1, default=str, allow_nan=False) + "\n")
+
+
+def _group_facts(result: SelectionResult) -> list[dict[str, Any]] | None:
+    if result.groups is None:
+        return None
+    groups = zip(result.groups.names, result.groups.sizes.tolist(), strict=True)
+    of_pick = result.groups.of_row[result.picks.rows]
+    return [
+        {"name": name, "candidates": size, "picks": result.indices[of_pick == place].tolist()}
+        for place, (name, size) in enumerate(groups)
+    ]
 
 
 def input_facts(entry: Input) -> dict[str, Any]:
@@ -57,20 +70,24 @@ def input_facts(entry: Input) -> dict[str, Any]:
     return {"name": entry.name, "format": entry.format, "frames": entry.frames, **labels}
 
 
-def write_csv(path: Path, inputs: Inputs, index: NDArray[np.int64], **columns: NDArray[np.float64]) -> None:
-    names = [_as_text(entry.name) for entry in inputs.entries]
+def write_csv(path: Path, inputs: Inputs, index: NDArray[np.int64], **columns: NDArray) -> None:
+    names = [_as_text(entry.name, guard="./") for entry in inputs.entries]
     entries, frames = inputs.locate(index)
     with path.open("w", newline="", encoding="utf-8", errors="backslashreplace") as file:
         table = csv.writer(file, lineterminator="\n")
         table.writerow(["index", "file", "frame", *columns])
-        numbers = [_or("", column) for column in columns.values()]
-        table.writerows(zip(index, (names[entry] for entry in entries), frames, *numbers, strict=True))
+        cells = [
+            list(map(_as_text, column)) if column.dtype == object else _finite_or("", column)
+            for column in columns.values()
+        ]
+        table.writerows(zip(index, (names[entry] for entry in entries), frames, *cells, strict=True))
 
 
-def _as_text(name: str) -> str:
-    """A spreadsheet would run a cell that starts like a formula. With ./ in front it is still the same file."""
-    return f"./{name}" if name.lstrip(" ")[:1] in "=+-@\t\r\n" else name
+def _as_text(text: str, guard: str = "'") -> str:
+    """Put a guard before a text that a spreadsheet would run as a formula. A plain number needs none."""
+    is_formula = text.lstrip(" ").startswith(tuple("=+-@\t\r\n")) and not re.fullmatch(r"-[\d.]+(e[+-]?\d+)?", text)
+    return guard + text if is_formula else text
 
 
-def _or(missing: str | None, values: NDArray[np.float64]) -> list[float | str | None]:
+def _finite_or(missing: str | None, values: NDArray[np.float64]) -> list[Any]:
     return [value if math.isfinite(value) else missing for value in values.tolist()]

@@ -4,6 +4,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ggfps_cli.methods.problem import Picks
 from ggfps_cli.pool.pool import Pool
@@ -24,8 +25,9 @@ def draw_selection(pool: Pool, picks: Picks, title: str, path: Path) -> None:
     """PNG, SVG or PDF by the suffix. A panel for which there are no data is left out."""
     quantities = quantities_of(pool) if len(picks.rows) else []
     has_map = pool.features is not None or pool.distances is not None
-    has_distances = bool(np.isfinite(picks.distances).any())
-    side_panels = len(quantities) + has_distances
+    has_losses = picks.losses is not None and len(picks.losses) > 0
+    has_curve = has_losses or bool(np.isfinite(picks.distances).any())
+    side_panels = len(quantities) + has_curve
     widths = [7.5] * has_map + [5.3] * bool(side_panels) or [7.5]
     with saved_figure(path, title, (sum(widths), 7.2)) as figure:
         grid = figure.add_gridspec(max(1, side_panels), len(widths), width_ratios=widths, wspace=0.06)
@@ -37,8 +39,12 @@ def draw_selection(pool: Pool, picks: Picks, title: str, path: Path) -> None:
             draw_distribution(axes, quantity, [("picks", PICKS_COLOUR, picks.rows)])
             if place == 0:
                 axes.legend(ncols=2, loc="lower right", bbox_to_anchor=(1, 1), borderaxespad=0, borderpad=0.1)
-        if has_distances:
-            _draw_distances(figure.add_subplot(grid[-1, -1]), picks)
+        if has_curve:
+            axes = figure.add_subplot(grid[-1, -1])
+            if picks.losses is not None and has_losses:
+                _draw_against_pick(axes, picks.losses, "loss", "What the picks leave uncovered")
+            else:
+                _draw_against_pick(axes, picks.distances, "distance", "Distance to the nearest earlier pick")
 
 
 def _draw_map(axes: "Axes", pool: Pool, picks: Picks, force_norms: Quantity | None) -> None:
@@ -75,13 +81,13 @@ def _draw_map(axes: "Axes", pool: Pool, picks: Picks, force_norms: Quantity | No
     axes.set(xlabel=names[0], ylabel=names[1], title=f"The picks among {len(pool):,} frames (grey{sampled})")
 
 
-def _draw_distances(axes: "Axes", picks: Picks) -> None:
+def _draw_against_pick(axes: "Axes", values: NDArray[np.float64], label: str, title: str) -> None:
     from matplotlib.ticker import MaxNLocator
 
-    steps = np.flatnonzero(np.isfinite(picks.distances))
+    steps = np.flatnonzero(np.isfinite(values))
     many = len(steps) > _MOST_VECTOR_POINTS
     size = np.clip(40 / np.sqrt(len(steps)), 1, 6)
-    axes.plot(steps + 1, picks.distances[steps], "o", color=PICKS_COLOUR, markersize=size, rasterized=many)
-    axes.set(xlabel="pick", ylabel="distance", title="Distance to the nearest earlier pick")
-    axes.set_ylim(0, 1.1 * picks.distances[steps].max() or 1)
+    axes.plot(steps + 1, values[steps], "o", color=PICKS_COLOUR, markersize=size, rasterized=many)
+    axes.set(xlabel="pick", ylabel=label, title=title)
+    axes.set_ylim(0, 1.1 * values[steps].max() or 1)
     axes.xaxis.set_major_locator(MaxNLocator(6, integer=True, steps=[1, 2, 5, 10]))

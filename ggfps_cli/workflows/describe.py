@@ -1,6 +1,7 @@
 """Compute one shard's descriptors and store them."""
 
 from collections.abc import Sequence
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -9,9 +10,10 @@ import numpy as np
 from ggfps_cli.errors import InputError
 from ggfps_cli.formats.descriptor_file import write_descriptor_file
 from ggfps_cli.formats.writers.staging import staged_outputs
-from ggfps_cli.options import Options, PoolOptions
+from ggfps_cli.frames import Flaw
+from ggfps_cli.options import Options
 from ggfps_cli.pool.feature_store import FeatureStore
-from ggfps_cli.pool.filters import Filters
+from ggfps_cli.pool.filters import refuse_faults
 from ggfps_cli.pool.header import Fingerprint, Header
 from ggfps_cli.pool.inputs import Inputs, Share
 from ggfps_cli.pool.opening import OpenInputs, open_inputs
@@ -35,6 +37,11 @@ def describe_to_file(given: Sequence[Any], options: Options, path: Path, shard: 
             return opened.inputs, _describe(opened, shard, options.pool.skip_invalid, limit, path, staged[path])
 
 
+def _refuse_faults(inputs: Inputs, skip_invalid: bool, records: Records) -> None:
+    """A step that its program disowns is no candidate anyway, so a fault in it stops nothing."""
+    refuse_faults(inputs, records[records["flaw"] == Flaw.NONE], skip_invalid=skip_invalid)
+
+
 def _describe(
     opened: OpenInputs, shard: Share, skip_invalid: bool, memory_limit: int, path: Path, staged: Path
 ) -> Records:
@@ -43,10 +50,9 @@ def _describe(
         raise InputError(f"{inputs.files[0]} holds descriptors already. `ggfps select` takes any number of such files.")
     # Before reading: if a source grows meanwhile, that must show as a change.
     files = tuple(map(Fingerprint.of, inputs.files))
-    filters = Filters(inputs, PoolOptions(skip_invalid=skip_invalid), need_forces=False)
-    filters.contact_reach = CONTACT_REACH
+    inputs.in_first_unit = True
     store = FeatureStore(inputs.size(shard), memory_limit, descriptor)
-    records = read_share(inputs, shard, filters, store)
+    records = read_share(inputs, shard, CONTACT_REACH, partial(_refuse_faults, inputs, skip_invalid), store)
     header = Header(
         descriptor=descriptor.name if descriptor else None,
         cutoff=descriptor.cutoff if descriptor else None,
@@ -60,7 +66,7 @@ def _describe(
         files=files,
         shard=shard,
     )
-    columns = {name: records[name] for name in records.dtype.names or ()}
+    columns = {name: records[name] for name in records.dtype.names or () if name != "free_atoms"}
     columns["input"], columns["frame"] = inputs.locate(records["index"])
     features = store.array()
     write_descriptor_file(staged, header.to_json(), columns, np.empty((0, 0), "f4") if features is None else features)

@@ -11,13 +11,7 @@ from ggfps_cli.pool.opening import OpenInputs
 
 def files_read(opened: OpenInputs, options: Options) -> list[Path]:
     """The inputs with their partners and sources, and every file that any option names."""
-    named = [
-        path
-        for value in options.keywords().values()
-        for path in (value if isinstance(value, tuple) else (value,))
-        if isinstance(path, Path)
-    ]
-    return [*opened.files, *existing_files(opened, options.pool), *named]
+    return [*opened.files, *existing_files(opened, options.pool), *options.paths()]
 
 
 def check_run_outputs(outputs: Sequence[Path], opened: OpenInputs, options: Options, *also_read: Path) -> None:
