@@ -141,7 +141,8 @@ def _parsed(option: Field[Any], value: Any) -> Any:
         return _b_values(value)
     if option.default == ():
         values = tuple(value) if isinstance(value, list | tuple) else (value,)
-        if option.name not in ("existing", "exclude") and not all(isinstance(each, str | PathLike) for each in values):
+        paths = [each for each in values if not (option.name == "exclude" and getattr(each, "ndim", 0))]
+        if option.name != "existing" and not all(isinstance(each, str | PathLike) for each in paths):
             raise InputError(f"{option.name} takes the paths of files, not {value!r:.60}")
         return values
     if option.type == str | None and not isinstance(value, str | PathLike):

@@ -79,7 +79,7 @@ def select(
     with sampler_compiled_beside(spare_cpu), open_selection(inputs or [], options, ranks) as opened:
         if ranks.rank == 0:
             outputs.check(opened, options, ranks)
-        result = run_selection(opened, n, options, ranks, for_map=plot is not None)
+        result = run_selection(opened, n, options, ranks, for_map=outputs.needs_features)
         for warnings in ranks.gather(console.warnings_so_far())[1:]:
             for warning in warnings:
                 log.warning(warning)

@@ -9,12 +9,12 @@ from numpy.typing import NDArray
 
 from ggfps_cli.descriptors.descriptor import Descriptor
 from ggfps_cli.errors import FrameError, InputError
-from ggfps_cli.formats.source import Source
+from ggfps_cli.formats.source import Labels, Source
 from ggfps_cli.frames import FrameBatch
 from ggfps_cli.options import ReadOptions
 from ggfps_cli.pool.feature_store import FeatureStore
 from ggfps_cli.pool.inputs import Input, Inputs, RecordBatch, Share, share_of, sliced
-from ggfps_cli.pool.pool_units import convert_units
+from ggfps_cli.pool.pool_units import common_units, convert_units
 from ggfps_cli.pool.records import Status, records_of
 
 _FRAMES_AT_ONCE = 2_048  # tiny frames with wide descriptors would make a batch huge
@@ -44,6 +44,10 @@ class Trajectories(Inputs):
     def entries(self) -> list[Input]:
         pairs = zip(self._sources, self._counts, strict=True)
         return [Input(source.name, source.format, count, source.labels) for source, count in pairs]
+
+    @property
+    def units(self) -> Labels:
+        return common_units([source.labels for source in self._sources])  # as the base class, without counting
 
     @property
     def kept(self) -> list[range]:

@@ -1,9 +1,9 @@
 """The comparisons of --where. They are parsed, and never run as code."""
 
-import operator
 import re
 from collections.abc import Callable
 from dataclasses import dataclass
+from operator import eq, ge, gt, le, lt, ne
 from typing import Any
 
 import numpy as np
@@ -13,7 +13,7 @@ from ggfps_cli.errors import InputError
 from ggfps_cli.formats.sheets import number_in
 from ggfps_cli.pool.formulas import parse_elements, parse_formula
 
-_ORDERINGS: dict[str, Callable[[Any, Any], Any]] = {"<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge}  # fmt: skip
+_ORDERINGS: dict[str, Callable[[Any, Any], Any]] = {"<": lt, "<=": le, ">": gt, ">=": ge}
 _MIRRORED = {"<": ">", "<=": ">=", ">": "<", ">=": "<="}
 _TRUTH = {"t": True, "true": True, "f": False, "false": False}
 
@@ -40,7 +40,7 @@ class Comparison:
         number = _TRUTH.get(self.text.lower(), self.number) if values.dtype == bool else self.number
         if number is None:
             raise InputError(f"--where {self}: {self.key} is a number, and '{self.text}' is not.")
-        return (_ORDERINGS | {"=": operator.eq, "!=": operator.ne})[self.sign](values, number)
+        return (_ORDERINGS | {"=": eq, "!=": ne})[self.sign](values, number)
 
     def holds_for(self, values: NDArray[np.object_], name_frame: Callable[[int], str]) -> NDArray[np.bool_]:
         """None stands for a missing value, for which only != holds. `name_frame` names a row in an error."""
@@ -73,7 +73,8 @@ class Comparison:
 
 def parse_where(text: str) -> list[Comparison]:
     """`KEY<0.2,KEY=name`. A window may be written `0.1<KEY<0.2`, and quotes protect a comma or a sign."""
-    comparisons, at = [], 0
+    comparisons: list[Comparison] = []
+    at = 0
     while at < len(text.rstrip()) or not comparisons:
         match = _COMPARISON.match(text, at)
         if not match:

@@ -22,7 +22,7 @@ def write_report(
     path: Path,
     result: SelectionResult,
     given: list[str],
-    n: str,
+    n: str | None,
     options: Options,
     keep_isolated: bool,
     warnings: list[str],

@@ -26,7 +26,9 @@ def result_warnings(result: SelectionResult, options: Options) -> Iterator[str]:
         )
     if copies := np.count_nonzero(picks.distances == 0):
         mend = "-n" if method.budget is None else "--budget"
-        yield f"Only duplicates were left: {copies} of the {len(picks.rows)} picks repeat an earlier frame. Lower {mend}."
+        yield (
+            f"Only duplicates were left: {copies} of the {len(picks.rows)} picks repeat an earlier frame. Lower {mend}."
+        )
     if result.groups and (unpicked := np.count_nonzero(result.picks_per_group == 0)):
         yield f"{unpicked:,} of the {len(result.groups.names):,} groups got no pick. See -n and --quota."
     asked = options.describing.cutoff

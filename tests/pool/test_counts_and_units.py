@@ -1,0 +1,110 @@
+"""Each number that a selection reports is the one that it used."""
+
+import gzip
+import json
+import re
+
+import numpy as np
+import pytest
+from ase import Atoms
+from molecules import jiggled, saved
+from runs import run
+
+from ggfps_cli import InputError
+from ggfps_cli.options import Options
+from ggfps_cli.workflows.describe import describe_to_file
+
+KCAL = 0.04336410390059322
+
+
+@pytest.fixture
+def ev_and_kcal(tmp_path):
+    """The same frames in eV and in kcal/mol, behind a file of isolated atoms that has no forces."""
+    frames = jiggled(count=5)
+    for index, atoms in enumerate(frames):
+        atoms.calc.results["energy"] = -1077.0 - index
+    arrays = {
+        "z": frames[0].numbers,
+        "R": [atoms.positions for atoms in frames],
+        "F": [atoms.get_forces() / KCAL for atoms in frames],
+        "E": [atoms.get_potential_energy() / KCAL for atoms in frames],
+    }
+    np.savez(tmp_path / "kcal.npz", **arrays, r_unit="Ang", e_unit="kcal/mol")
+    np.savez(tmp_path / "bare.npz", **arrays)
+    return (
+        saved(tmp_path / "E0s.xyz", [Atoms("H"), Atoms("O")]),
+        saved(tmp_path / "ev.xyz", frames),
+        tmp_path / "kcal.npz",
+    )
+
+
+def assert_halves_agree(result):
+    for values in (result.pool.force_norms, result.pool.energies):
+        np.testing.assert_allclose(values[5:], values[:5], rtol=1e-6)
+    assert (result.pool.force_unit, result.pool.energy_unit) == ("eV/Å", "eV")
+    assert result.pool.energies[0] == pytest.approx(-1077)
+
+
+def test_the_unit_is_that_of_the_first_input_with_forces(ev_and_kcal):
+    assert_halves_agree(run(*ev_and_kcal, n=2))
+
+
+@pytest.mark.parametrize("order", [slice(None), slice(1, None)])
+def test_a_descriptor_file_gives_the_same_units(ev_and_kcal, tmp_path, order):
+    describe_to_file(ev_and_kcal[order], Options(), tmp_path / "all.h5", (0, 1))
+    assert_halves_agree(run(tmp_path / "all.h5", n=2))
+
+
+def test_following_the_advice_on_an_unknown_unit_converts_only_that_input(ev_and_kcal, tmp_path, caplog):
+    inputs = ev_and_kcal[1], tmp_path / "bare.npz"
+    run(*inputs, n=2)
+    (advice,) = re.findall(r"--energy-unit (\S+) if", caplog.text)
+    assert advice == "eV,kcal/mol"
+    assert_halves_agree(run(*inputs, n=2, energy_unit=advice))
+
+
+def test_frames_within_the_minimum_distance_are_counted_once_and_are_not_the_rest(ggfps, tmp_path):
+    saved(tmp_path / "md.xyz", jiggled(count=10) * 2)
+    ggfps("select", "md.xyz", "-n", 4, "--min-distance", 1e-4, "-o", "p.txt", "--rest", "r.txt", "--report", "r.json")
+    report, picks, rest = (
+        json.loads((tmp_path / "r.json").read_text()),
+        *(np.loadtxt(tmp_path / f"{x}.txt") for x in "pr"),
+    )
+    assert (report["candidates"], report["removed"]["min_distance"], len(rest)) == (16, 4, 12)
+    assert not set(picks % 10) & set(rest % 10)
+
+
+def test_gradients_of_atoms_give_each_norm_and_the_largest_force():
+    rng = np.random.default_rng(0)
+    features, gradients = rng.normal(size=(20, 3)), rng.normal(size=(20, 4, 3))
+    result = run(n=2, features=features, gradients=gradients, force_norm="rms", max_force=2.5)
+    kept = np.linalg.norm(gradients, axis=2).max(axis=1) <= 2.5
+    assert result.screened.force_norms == pytest.approx(np.linalg.norm(gradients[kept], axis=(1, 2)) / 2)
+
+
+def test_norms_alone_say_nothing_of_atoms(caplog):
+    arrays = {"features": np.eye(6), "gradients": np.arange(1.0, 7)}
+    assert run(n=2, force_norm="rms", **arrays).screened.force_norm == "l2"
+    assert "The norm is l2" in caplog.text
+    with pytest.raises(InputError, match=r"--max-force needs.*force_norm<"):
+        run(n=2, max_force=3, **arrays)
+    assert run(n=2, where="force_norm<3.5", **arrays).screened.force_norms.tolist() == [1, 2, 3]
+
+
+def test_given_energies_serve_the_filters():
+    result = run(n=1, method="fps", features=np.eye(4), energies=np.arange(4.0), where="energy>1")
+    assert result.pool.energies.tolist() == [2, 3]
+
+
+@pytest.mark.parametrize(("name", "cutoff"), [("traj.xyz", 8.0), ("alloy.xyz", 5.0)])
+def test_variance_reports_the_cutoff_that_it_used(sample_data, name, cutoff):
+    assert run(sample_data / name, n=2, frames=":10", method="variance").cutoff == cutoff
+
+
+@pytest.mark.parametrize(
+    ("name", "content"), [("a.xyz", b""), ("a.traj", b""), ("a.xyz", b"\n"), ("a.xyz.gz", gzip.compress(b""))]
+)
+def test_an_empty_existing_file_is_the_first_round(tmp_path, name, content):
+    path = saved(tmp_path / "md.xyz", jiggled(count=10))
+    (tmp_path / name).write_bytes(content)
+    assert run(path, n=4, existing=tmp_path / name).indices.tolist() == run(path, n=4).indices.tolist()
