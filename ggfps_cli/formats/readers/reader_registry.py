@@ -6,6 +6,7 @@ from pathlib import Path
 from ggfps_cli.formats.readers.dft import dft_registry
 from ggfps_cli.formats.readers.readable_format import FormatList, ReadableFormat
 from ggfps_cli.formats.readers.reader import Reader, Request
+from ggfps_cli.formats.readers.training_sets import training_set_registry
 from ggfps_cli.formats.streams import split_compression
 
 FORMATS = FormatList()
@@ -92,6 +93,7 @@ def _aselmdb(request: Request) -> Reader:
     return DatabaseReader(request, "aselmdb")
 
 
+FORMATS.extend(training_set_registry.FORMATS)
 FORMATS.extend(dft_registry.FORMATS)
 
 

@@ -10,7 +10,7 @@ from ase import Atoms
 from ggfps_cli.formats.readers.block import Block, Wanted, within
 from ggfps_cli.formats.readers.reader import Request
 from ggfps_cli.formats.readers.through_ase.images import ImageReader
-from ggfps_cli.formats.units import Units
+from ggfps_cli.formats.units import ASSUMED_EV_ANGSTROM, Units
 
 _PAGE = 1000
 
@@ -53,4 +53,6 @@ class DatabaseReader(ImageReader):
         if "_property_unit_dict" in self.metadata:  # SchNetPack's
             block.units = Units(self.metadata.get("_distance_unit"))
             block.key_units = {key: str(unit) for key, unit in self.metadata["_property_unit_dict"].items()}
+        elif not {"energy", "forces"} & self._results(atoms).keys():
+            block.units = ASSUMED_EV_ANGSTROM  # only a calculator's results are bound to ASE's units
         return block

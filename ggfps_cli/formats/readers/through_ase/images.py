@@ -1,55 +1,60 @@
 """ase.Atoms to blocks."""
 
 from abc import abstractmethod
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ggfps_cli.formats import keys
-from ggfps_cli.formats.readers.block import Block, Wanted, ready, stacked
+from ggfps_cli.formats.readers.block import Block, Wanted
 from ggfps_cli.formats.readers.reader import Reader
-from ggfps_cli.formats.units import EV_ANGSTROM
+from ggfps_cli.formats.readers.single_frames import frame_block, merged
+from ggfps_cli.formats.units import CUSTOMARY_EV_ANGSTROM
 
 if TYPE_CHECKING:
     from ase import Atoms
 
 
 class ImageReader(Reader):
+    """A reader whose frames come as ase.Atoms, which ASE calls images."""
+
     @abstractmethod
-    def images(self, wanted: Wanted) -> Iterator[tuple[int, "Atoms"]]: ...
+    def images(self, wanted: Wanted) -> Iterator[tuple[int, "Atoms"]]:
+        """Each wanted frame's number, and its atoms."""
 
     def blocks(self, wanted: Wanted) -> Iterator[Block]:
-        for frame, atoms in self.images(wanted):
-            yield self._block(frame, atoms)
+        return merged(self._block(frame, atoms) for frame, atoms in self.images(wanted))
 
     def _results(self, atoms: "Atoms") -> Mapping[str, Any]:
-        """Straight from the calculator, because get_forces() zeroes the forces on fixed atoms."""
+        """The labels straight from the calculator, because get_forces() zeroes the forces on fixed atoms."""
         return getattr(atoms.calc, "results", {})
 
     def _block(self, frame: int, atoms: "Atoms") -> Block:
         if not len(atoms):
             raise self.error("it has no atoms.", frame)
-        block = Block(
-            np.array([frame]),
-            np.array([len(atoms)]),
-            atoms.numbers.astype(np.int64),
-            atoms.positions,
-            atoms.cell.array[None],
-            atoms.pbc[None],
-            units=EV_ANGSTROM,
-        )
-        for place, values in [("calc", self._results(atoms)), ("arrays", atoms.arrays), ("info", atoms.info)]:
+        per_atom, per_frame = self._sorted_keys(len(atoms), self._results(atoms), atoms.arrays, atoms.info)
+        if (free := move_mask(atoms.constraints, len(atoms))) is not None:
+            per_atom["move_mask"] = free
+        geometry = atoms.numbers.astype(np.int64), atoms.positions, atoms.cell.array
+        return frame_block(frame, *geometry, per_atom, per_frame, pbc=atoms.pbc, units=CUSTOMARY_EV_ANGSTROM)
+
+    def _sorted_keys(
+        self, atoms: int, results: Mapping[str, Any], arrays: Mapping[str, Any], info: Mapping[Any, Any]
+    ) -> tuple[dict[str, Any], dict[str, Any]]:
+        """The keys that have a row for each atom, and the others. A name that is taken gets its place as a prefix."""
+        per_atom: dict[str, Any] = {}
+        per_frame: dict[str, Any] = {}
+        for place, values in [("calc", results), ("arrays", arrays), ("info", info)]:
             for key, value in values.items():
                 if value is None or key in ("numbers", "positions"):
                     continue
-                name = f"{place}_{key}" if key in block.per_atom or key in block.per_frame else str(key)
+                name = f"{place}_{key}" if key in per_atom or key in per_frame else str(key)
                 value = _as_array(value)
-                if place == "arrays" or self._is_per_atom(name, value, len(atoms), place):
-                    block.per_atom[name] = ready(value)
-                else:
-                    block.per_frame[name] = ready(stacked([value]))
-        return block
+                is_per_atom = place == "arrays" or self._is_per_atom(name, value, atoms, place)
+                (per_atom if is_per_atom else per_frame)[name] = value
+        return per_atom, per_frame
 
     def _is_per_atom(self, name: str, value: Any, atoms: int, place: str) -> bool:
         if not isinstance(value, np.ndarray) or value.shape[:1] != (atoms,) or keys.describes_whole_frame(name):
@@ -60,8 +65,29 @@ class ImageReader(Reader):
         return atoms > 1 and not is_features and atoms not in (3, 6, 9)  # else as likely a vector or a tensor
 
 
+def move_mask(constraints: Sequence[Any], atoms: int) -> NDArray[np.bool_] | None:
+    """True where an atom (A,) or a component (A, 3) may move. None if no constraint holds any still.
+
+    FixScaled is ASE's form of VASP's selective dynamics, and its flags are taken as they stand. Constraints on bond
+    lengths and the like fix no component.
+    """
+    if not constraints:
+        return None
+    from ase.constraints import FixAtoms, FixCartesian, FixScaled
+
+    free = np.ones((atoms, 3), bool)
+    for constraint in constraints:
+        if isinstance(constraint, FixAtoms):
+            free[constraint.index] = False
+        elif isinstance(constraint, FixCartesian | FixScaled):
+            free[constraint.index] &= ~np.asarray(constraint.mask, bool)
+    if free.all():
+        return None
+    return free[:, 0].copy() if (free == free[:, :1]).all() else free
+
+
 def _as_array(value: Any) -> Any:
-    """Lists of numbers come out of JSON."""
+    """A list of numbers, as JSON gives it, becomes an array. All else stays as it is."""
     if isinstance(value, list | tuple):
         try:
             array = np.array(value)

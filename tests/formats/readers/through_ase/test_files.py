@@ -6,7 +6,7 @@ import ase.io
 import numpy as np
 import pytest
 from ase.calculators.emt import EMT
-from ase.constraints import FixAtoms
+from ase.constraints import FixAtoms, FixBondLengths, FixCartesian
 
 from ggfps_cli.errors import InputError
 from ggfps_cli.formats.readers.in_memory import atoms_source
@@ -57,27 +57,6 @@ def test_truncated_traj(images, read):
     assert len(read("cut.traj", allow_truncated=True).frame) == 4
 
 
-@pytest.mark.parametrize(("name", "mark"), [("OUTCAR", b"TOTAL-FORCE"), ("vasprun.xml", b'name="forces"')])
-def test_truncated_vasp_run_beside_an_empty_contcar(name, mark, shared_data, read):
-    content = (shared_data / "formats/vasp_h2o_md" / name).read_bytes()
-    Path(name).write_bytes(content[: content.rindex(mark) + 200])
-    Path("CONTCAR").touch()
-    with pytest.raises(InputError, match=r"frame 9: .*--allow-truncated"):
-        read(name)
-    assert len(read(name, allow_truncated=True).frame) == 9
-
-
-def test_vasp_forces_on_fixed_atoms_reach_the_subset(shared_data, read, extract):
-    original = shared_data / "formats/vasp_h2o_md/vasprun.xml"
-    head, mark, tail = original.read_text("latin-1").partition('<structure name="initialpos" >')
-    flags = '<varray name="selective" type="logical" >' + '<v type="logical" > F F F </v>' * 6 + "</varray>"
-    Path("vasprun.xml").write_text(head + mark + flags + tail)
-    assert not ase.io.read("vasprun.xml").get_forces().any()
-    atoms = ase.io.read(extract({"vasprun.xml": [9]}, "out.xyz"))
-    assert atoms.get_forces().tolist() == read(original).forces[-6:].tolist()
-    assert atoms.get_stress().tolist() == ase.io.read(original).get_stress().tolist()
-
-
 def test_atoms_in_memory_have_labels_on_the_calculator_or_in_arrays(images):
     expected = np.concatenate([atoms.get_forces() for atoms in images])
     images[1].arrays["forces"], images[1].calc = images[1].get_forces(), None
@@ -104,13 +83,18 @@ def test_lammps_data_types_are_not_taken_for_hydrogen_and_helium(images, read):
     assert read("a.data", format="lammps-data", types="Au,Cu").numbers.tolist() == [29, 79]
 
 
-def test_outcar_steps_of_the_machine_learned_force_field_are_left_out(shared_data, read, caplog):
-    original = shared_data / "formats/vasp_h2o_md/OUTCAR"
-    step = (
-        "  POSITION    TOTAL-FORCE (eV/Angst) (ML)\n ---\n" + " 1 1 1 9 9 9\n" * 6 + " ---\n\n"
-        "  ML FREE ENERGIE OF THE ION-ELECTRON SYSTEM (eV)\n  ---\n  free  energy ML TOTEN  =  -1.0 eV\n\n"
-        "  ML energy  without entropy=  -1.0  ML energy(sigma->0) =  -1.0\n"
-    )
-    Path("OUTCAR").write_text(original.read_text("latin-1") + step * 2)
-    assert read("OUTCAR").forces.tolist() == read(original).forces.tolist()
-    assert "only its ab initio steps" in caplog.text
+def test_constraints_become_the_fixed_components(images, read):
+    images[0].set_constraint(FixAtoms([1]))
+    images[1].set_constraint([FixCartesian([0], [True, False, True]), FixAtoms([2])])
+    images[2].set_constraint(FixBondLengths([(0, 1)]))
+    ase.io.write("a.traj", images[:3])
+    fixed = read("a.traj").fixed.astype(int).tolist()
+    assert fixed == [[0, 0, 0], [1, 1, 1], [1, 0, 1], [0, 0, 0], [1, 1, 1]] + [[0, 0, 0]] * 4
+
+
+def test_frames_of_one_layout_keep_their_own_units(images, read):
+    for atoms, unit in zip(images, ["eV", "eV", "meV", "meV", "eV"], strict=True):
+        atoms.info["energy_unit"] = unit
+    ase.io.write("a.traj", images)
+    energies = np.array([atoms.get_potential_energy() for atoms in images])
+    np.testing.assert_allclose(read("a.traj").energies, energies * [1, 1, 1e-3, 1e-3, 1])

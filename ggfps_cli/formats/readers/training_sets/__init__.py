@@ -1,0 +1,1 @@
+"""The training files of potential-fitting programs, and public data sets in JSON."""
