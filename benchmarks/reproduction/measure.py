@@ -18,7 +18,7 @@ from ggfps_cli.evaluation.energy_model import train_and_test
 from ggfps_cli.evaluation.gaussian_covariance import GaussianCovariance
 from ggfps_cli.evaluation.learning_curves import select_each
 from ggfps_cli.evaluation.local_covariance import LocalCovariance
-from ggfps_cli.evaluation.results import error_metrics
+from ggfps_cli.evaluation.scores import error_metrics
 from ggfps_cli.evaluation.splits import Split, Splitter
 from ggfps_cli.evaluation.toy import styblinski_tang
 from ggfps_cli.frames import Rows
@@ -31,7 +31,7 @@ from ggfps_cli.runtime import memory
 from ggfps_cli.workflows.picking import pick_from_pool
 from reproduction import experiments
 from reproduction.experiments import Variant
-from reproduction.stored_kernel import StoredKernel
+from reproduction.stored_covariance import StoredCovariance
 
 Trials = list[dict[str, Any]]  # one for each N and repeat
 Results = dict[str, dict[str, Trials]]  # by variant, then by data set
@@ -68,9 +68,9 @@ class Molecule:
         return replace(self.default, features=features)
 
     @cached_property
-    def kernel(self) -> StoredKernel:
-        path = self._cache / f"{self._path.stem}.kernel.npy"
-        return StoredKernel.of(LocalCovariance(self.default.frames), len(self.default), path)
+    def covariance(self) -> StoredCovariance:
+        path = self._cache / f"{self._path.stem}.covariance.npy"
+        return StoredCovariance.of(LocalCovariance(self.default.frames), len(self.default), path)
 
     @cached_property
     def splitter(self) -> Splitter:
@@ -81,7 +81,7 @@ class Molecule:
         return [
             trial
             for repeat in range(max(variant.repeats.values()))
-            for trial in _one_repeat(pool, self.kernel, self.splitter.draw(0, repeat), variant, repeat)
+            for trial in _one_repeat(pool, self.covariance, self.splitter.draw(0, repeat), variant, repeat)
         ]
 
     def _flat_features(self) -> np.ndarray:
@@ -121,18 +121,18 @@ def _toy_trials(pool_size: int, variant: Variant) -> Trials:
     return trials
 
 
-def _one_repeat(pool: Pool, kernel: Covariance, split: Split, variant: Variant, repeat: int) -> Trials:
+def _one_repeat(pool: Pool, covariance: Covariance, split: Split, variant: Variant, repeat: int) -> Trials:
     sizes = [n for n, repeats in variant.repeats.items() if repeat < repeats]
     candidates, options = pool.take(split.candidates), replace(variant.options, seed=split.seed)
     if len(options.B or ()) > 1:
-        assert isinstance(kernel, StoredKernel)
+        assert isinstance(covariance, StoredCovariance)
         picks = [
-            choose_b(candidates, n, options, pick_from_pool, kernel.take(split.candidates)).picks.rows for n in sizes
+            choose_b(candidates, n, options, pick_from_pool, covariance.take(split.candidates)).picks.rows for n in sizes
         ]
     else:
         picks = [selection.rows for selection in select_each(candidates, sizes, options, pick_from_pool)]
     selections = [split.candidates[rows] for rows in picks]
-    tested = train_and_test(kernel, Energies(pool, "the benchmark"), selections, split.candidates, split.test)
+    tested = train_and_test(covariance, Energies(pool, "the benchmark"), selections, split.candidates, split.test)
     edges = np.quantile(pool.force_norms, np.arange(1, FORCE_BINS) / FORCE_BINS)
 
     def by_force(rows: Rows, weights: np.ndarray | None = None) -> np.ndarray:
@@ -141,10 +141,10 @@ def _one_repeat(pool: Pool, kernel: Covariance, split: Split, variant: Variant, 
     return [
         {
             "n": n,
-            **error_metrics(result.errors, pool.force_norms[split.test]),
+            **error_metrics(result.energy_errors, pool.force_norms[split.test]),
             "sigma": result.sigma,
             "lambda": result.regularisation,
-            "mae_by_force": (by_force(split.test, np.abs(result.errors)) / by_force(split.test)).tolist(),
+            "mae_by_force": (by_force(split.test, np.abs(result.energy_errors)) / by_force(split.test)).tolist(),
             "picks_by_force": (by_force(rows) / n).tolist(),
         }
         for n, rows, result in zip(sizes, selections, tested, strict=True)

@@ -15,13 +15,13 @@ from ggfps_cli.descriptors.inverse_distances import inverse_distances
 from ggfps_cli.evaluation.covariance import Covariance
 from ggfps_cli.evaluation.energy_model import train_and_test
 from ggfps_cli.evaluation.gaussian_covariance import GaussianCovariance
-from ggfps_cli.evaluation.results import error_metrics
+from ggfps_cli.evaluation.scores import error_metrics
 from ggfps_cli.evaluation.splits import Split, Splitter
 from ggfps_cli.frames import Rows
 from ggfps_cli.options import MethodOptions
 from ggfps_cli.pool.energies import Energies
 from ggfps_cli.workflows.picking import pick_from_pool
-from variance_study.force_model import ForceModel
+from variance_study.sgdml_model import SgdmlModel
 
 TUNING_MOLECULES = ("aspirin", "malonaldehyde", "toluene")
 HELD_OUT_MOLECULES = tuple(name for name in MOLECULES if name not in TUNING_MOLECULES)
@@ -77,37 +77,37 @@ class DataSet:
         return cached(stem.with_suffix(f".{model}.json"), judge)
 
     def local_krr(self, picks: Rows, split: Split) -> dict[str, float]:
-        return self._krr(self._stored.kernel, picks, split)
+        return self._krr(self._stored.covariance, picks, split)
 
     def inverse_distance_krr(self, picks: Rows, split: Split) -> dict[str, float]:
-        return self._krr(self._inverse_distance_kernel, picks, split)
+        return self._krr(self._inverse_distance_covariance, picks, split)
 
     def sgdml(self, picks: Rows, split: Split) -> dict[str, float]:
-        return self._force_model.metrics(picks, split.test)
+        return self._sgdml_model.metrics(picks, split.test)
 
     def _pick(self, method: str, n: int, split: Split) -> Rows:
         """The method sees neither the test frames nor any energy."""
         candidates = replace(self._stored.default.take(split.candidates), energies=None)
         return split.candidates[pick_from_pool(candidates, n, replace(METHODS[method], seed=split.seed)).rows]
 
-    def _krr(self, kernel: Covariance, picks: Rows, split: Split) -> dict[str, float]:
+    def _krr(self, covariance: Covariance, picks: Rows, split: Split) -> dict[str, float]:
         pool = self._stored.default
-        (tested,) = train_and_test(kernel, Energies(pool, "the benchmark"), [picks], split.candidates, split.test)
-        return error_metrics(tested.errors, pool.force_norms[split.test])
+        (tested,) = train_and_test(covariance, Energies(pool, "the benchmark"), [picks], split.candidates, split.test)
+        return error_metrics(tested.energy_errors, pool.force_norms[split.test])
 
     @cached_property
     def _splitter(self) -> Splitter:
         return Splitter(self._stored.default) if self._name in OTHER_FILES else self._stored.splitter
 
     @cached_property
-    def _inverse_distance_kernel(self) -> Covariance:
+    def _inverse_distance_covariance(self) -> Covariance:
         pool = self._stored.default
         atoms = tuple(pool.frames.numbers[: pool.frames.offsets[1]])
         return GaussianCovariance(replace(pool, features=inverse_distances(pool.frames, atoms)))
 
     @cached_property
-    def _force_model(self) -> ForceModel:
-        return ForceModel(self._stored.default)
+    def _sgdml_model(self) -> SgdmlModel:
+        return SgdmlModel(self._stored.default)
 
 
 def measure_accuracy(data: Path, cache: Path) -> dict[str, Results]:

@@ -9,7 +9,7 @@ from typer import Option
 
 from ggfps_cli.commands import console
 from ggfps_cli.commands.shared_options import Inputs, Quiet, with_options
-from ggfps_cli.evaluation.protocol import KernelName, Protocol
+from ggfps_cli.evaluation.protocol import CovarianceName, ModelName, Protocol
 from ggfps_cli.methods.method_registry import method_named
 from ggfps_cli.options import Options
 
@@ -35,6 +35,9 @@ def evaluate(
     methods: Annotated[
         str | None, Option("--methods", "--method", metavar="A,B,...", help="To compare (default ggfps,fps,random).")
     ] = None,
+    model: Annotated[
+        ModelName, Option(metavar="NAME", help="What the model learns: energy, or forces, as most potentials do.")
+    ] = Protocol.model,
     repeats: Annotated[int, Option(min=1, metavar="N", help="Each draws a new pool and test set.")] = Protocol.repeats,
     pool_size: Annotated[
         int | None, Option(min=1, metavar="N", help="Frames to pick from (default: the rest, at most 10,000).")
@@ -43,7 +46,7 @@ def evaluate(
         int | None, Option(min=1, metavar="N", help="Frames to test on (default: a fifth, at most 2,000).")
     ] = None,
     kernel: Annotated[
-        KernelName, Option(metavar="NAME", help="local (FCHL19), gaussian, or auto: local where that is affordable.")
+        CovarianceName, Option(metavar="NAME", help="Of the energy model: local, gaussian, or auto (local where that is affordable).")
     ] = Protocol.kernel,
     json_path: Annotated[
         Path | None, Option("--json", metavar="FILE", help="All the results. - is stdout.", rich_help_panel="Output")
@@ -55,12 +58,13 @@ def evaluate(
 ) -> None:
     """Measure whether picking helps on your data.
 
-    Each method picks N frames from a random pool, a kernel ridge model learns their energies, and frames outside the
-    pool test it. The methods are ggfps, fps, random, variance, pcov-fps and pcov-cur.
+    Each method picks N frames from a random pool, a quick model learns from them, and frames outside the pool test it.
+    The methods are those of select. If you train on forces, use --model forces.
 
     \b
     Examples:
       ggfps evaluate traj.xyz
+      ggfps evaluate traj.xyz --model forces --methods cover,ggfps,random
       ggfps evaluate traj.xyz -n 50,100,250 --methods ggfps,variance,random --plot curves.png
       ggfps evaluate traj.xyz --B 1 --repeats 20 --json results.json
     """
@@ -74,7 +78,8 @@ def evaluate(
     from ggfps_cli.workflows.protection import check_run_outputs
 
     console.configure(quiet=quiet)
-    protocol = Protocol(_methods(methods), None if n is None else n.split(","), repeats, pool_size, test_size, kernel)
+    sizes = None if n is None else n.split(",")
+    protocol = Protocol(_methods(methods), sizes, repeats, pool_size, test_size, kernel, model)
     outputs = [path for path in (json_path, plot) if path]
     if plot:
         check_figure_path(plot)

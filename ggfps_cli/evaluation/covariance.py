@@ -1,4 +1,4 @@
-"""What the ridge model needs of a kernel."""
+"""A covariance says how alike two frames are. Elsewhere it is called a kernel, as in `--kernel`."""
 
 from abc import ABC, abstractmethod
 
@@ -11,17 +11,17 @@ _STRIP_FRAMES = 256
 
 
 class Covariance(ABC):
-    """Similarities between the frames of one pool, at S widths at once because the distances are the costly part."""
+    """Between the frames of one pool, for all S values of σ at once, because the distances are the costly part."""
 
     name: str
     sigmas: tuple[float, ...]
 
     @abstractmethod
     def between(self, rows: Rows, columns: Rows) -> NDArray[np.float64]:
-        """Shape (S, rows, columns)."""
+        """The covariance of each frame in `rows` with each in `columns`, of shape (S, rows, columns)."""
 
     def among(self, rows: Rows) -> NDArray[np.float64]:
-        """between(rows, rows), computing little more than one triangle."""
+        """The same as between(rows, rows), in about half the time because the matrices are symmetric."""
         matrices = np.empty((len(self.sigmas), len(rows), len(rows)))
         for start in range(0, len(rows), _STRIP_FRAMES):
             stop = start + _STRIP_FRAMES

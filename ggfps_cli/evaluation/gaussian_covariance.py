@@ -12,7 +12,7 @@ _FRAMES_FOR_SCALE = 300
 
 
 class GaussianCovariance(Covariance):
-    """The widths follow the pool's median distance, so the features may have any scale."""
+    """The values of σ follow the pool's median distance, so the features may have any scale."""
 
     name = "Gaussian"
 

@@ -1,4 +1,4 @@
-"""The paper's kernel: k(A, B) = Σ_{i∈A} Σ_{j∈B} δ(Z_i, Z_j) exp(−|x_i − x_j|² / 2σ²) on per-atom FCHL19."""
+"""The paper's covariance: k(A, B) = Σ_{i∈A} Σ_{j∈B} δ(Z_i, Z_j) exp(−|x_i − x_j|² / 2σ²) on per-atom FCHL19."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -16,7 +16,7 @@ from ggfps_cli.evaluation.covariance import Covariance
 from ggfps_cli.frames import FrameBatch, Rows
 from ggfps_cli.runtime import threads
 
-_DESCRIBED_VALUES = 2**24  # held at once for each side of a kernel matrix
+_DESCRIBED_VALUES = 2**24  # held at once for each side of a covariance matrix
 _TILE_ATOMS = 512  # a tile of atom pairs stays in the cache
 _OPERATIONS_BESIDE_PRODUCT = 150  # for an atom pair: the exponential, the squarings and the sums
 
@@ -31,7 +31,7 @@ class _Tile:
 
 
 class LocalCovariance(Covariance):
-    """Where the frames differ in size the model is of energies per atom, so k is divided by both relative sizes.
+    """Frames of different sizes are fitted by their energies per atom, so k is divided by both relative sizes.
 
     Atoms are described when they are needed, so the memory does not grow with the pool.
     """
@@ -84,9 +84,9 @@ class LocalCovariance(Covariance):
         return tiles
 
     def _augmented(self, vectors: NDArray[np.float32], as_columns: bool) -> NDArray[np.float64]:
-        """Two more components make a row's product with a column the whole exponent, −|a − b|² / 2σ².
+        """Scale the vectors and append two components, so that a row times a column gives −|a − b|² / 2σ².
 
-        This is in float64 because the fit draws on the kernel's twelfth digit.
+        This is in float64 because the fit draws on the covariance's twelfth digit.
         """
         scaled = vectors.astype(np.float64) / self.sigmas[0]
         extra = [-0.5 * np.einsum("ij,ij->i", scaled, scaled), np.ones(len(scaled))]

@@ -4,7 +4,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Literal
 
-KernelName = Literal["auto", "local", "gaussian"]
+ModelName = Literal["energy", "forces"]
+CovarianceName = Literal["auto", "local", "gaussian"]
 
 DEFAULT_METHODS: tuple[str, ...] = ("ggfps", "fps", "random")
 DEFAULT_SIZES = (50, 100, 250)
@@ -12,11 +13,12 @@ DEFAULT_SIZES = (50, 100, 250)
 
 @dataclass(frozen=True)
 class Protocol:
-    """None is a default that suits the input."""
+    """The settings of an evaluation. None stands for a default that suits the input."""
 
     methods: Sequence[str] | None = None
     sizes: Sequence[int | str] | None = None  # counts, or shares of the pool such as "5%"
     repeats: int = 5
     pool_size: int | None = None
     test_size: int | None = None
-    kernel: KernelName = "auto"
+    kernel: CovarianceName = "auto"  # --kernel: the covariance of the energy model
+    model: ModelName = "energy"

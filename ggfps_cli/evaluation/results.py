@@ -8,23 +8,18 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy.special import stdtrit
 
-from ggfps_cli.evaluation.energy_model import Tested
+from ggfps_cli.evaluation.protocol import ModelName
+from ggfps_cli.evaluation.scores import Scores
 from ggfps_cli.frames import Rows
 from ggfps_cli.pool.pool import Pool
 
-TAIL_SHARE = 0.05
 CONFIDENCE = 0.95
 MAE_METRICS = {"mae": "all frames", "mae_low_force": "lowest forces", "mae_high_force": "highest forces"}
-
-
-def error_metrics(errors: NDArray[np.float64], force_norms: NDArray[np.float64] | None) -> dict[str, float]:
-    """The tails are absent where no force norms tell the frames apart."""
-    metrics = {"mae": np.abs(errors).mean(), "rmse": np.sqrt(np.square(errors).mean()), "error_variance": errors.var()}
-    if force_norms is not None and np.ptp(force_norms) > 0:
-        by_force = np.abs(errors[np.argsort(force_norms, kind="stable")])
-        tail = max(1, round(TAIL_SHARE * len(errors)))
-        metrics |= {"mae_low_force": by_force[:tail].mean(), "mae_high_force": by_force[-tail:].mean()}
-    return {name: float(value) for name, value in metrics.items()}
+# The errors on which each model gives a verdict. The first decides the conclusion.
+VERDICT_METRICS: dict[ModelName, dict[str, str]] = {
+    "energy": MAE_METRICS,
+    "forces": {"force_mae": "force MAE", "force_rmse": "force RMSE", "worst_frames": "worst frames", "mae": "energy MAE"},
+}
 
 
 @dataclass(frozen=True)
@@ -33,13 +28,24 @@ class Trial:
 
     picks: Rows
     test: Rows
-    tested: Tested
+    scores: Scores
     metrics: dict[str, float]
     chosen_b: float | None  # where several were compared
 
 
 @dataclass(frozen=True)
+class Groups:
+    """The kinds of frame in a pool."""
+
+    key: str  # config_type or formula
+    names: list[str]
+    of_row: NDArray[np.int64]  # each frame's place in `names`
+
+
+@dataclass(frozen=True)
 class Estimate:
+    """A mean over the repeats."""
+
     mean: float
     standard_error: float | None  # None from one repeat
 
@@ -59,7 +65,7 @@ class Ratio:
 
     @staticmethod
     def of(errors: ArrayLike, baseline_errors: ArrayLike) -> "Ratio":
-        """Both have a repeat along the last axis. Errors of one repeat share a test set, so they are paired."""
+        """The last axis of both arrays counts the repeats. They are paired, as a repeat has one test set."""
         tiny = np.finfo(float).tiny
         logs = np.log(np.maximum(errors, tiny)) - np.log(np.maximum(baseline_errors, tiny))
         repeats = logs.shape[-1]
@@ -86,9 +92,11 @@ class Evaluation:
     pool_size: int
     test_size: int
     duplicates: int
-    kernel: str
-    unit: str | None
+    basis: str  # the name of the covariance, or of the force model's basis functions
+    unit: str | None  # of the energy errors
     per_atom: bool
+    model: ModelName = "energy"
+    groups: Groups | None = None
 
     @property
     def baseline(self) -> str:
@@ -104,7 +112,7 @@ class Evaluation:
         return Estimate.of(self.samples(method, n, metric))
 
     def ratios(self) -> dict[str, dict[str, Ratio]]:
-        """Each other method's MAEs over the baseline's, taken over all N."""
+        """Each other method's errors over the baseline's, taken over all N."""
 
         def table(method: str, metric: str) -> list[list[float]]:
             return [self.samples(method, n, metric) for n in self.sizes]
@@ -112,7 +120,7 @@ class Evaluation:
         return {
             method: {
                 metric: Ratio.of(table(method, metric), table(self.baseline, metric))
-                for metric in MAE_METRICS
+                for metric in VERDICT_METRICS[self.model]
                 if self.measured(metric)
             }
             for method in self.methods

@@ -23,7 +23,7 @@ class Split:
 
 
 class Splitter:
-    """Of several copies of a frame only one is kept. The frame with the index `start` is in every pool."""
+    """Draws the splits. Of several copies of a frame only one is kept, and the frame `start` is in every pool."""
 
     def __init__(
         self, pool: Pool, pool_size: int | None = None, test_size: int | None = None, start: int | None = None
@@ -31,10 +31,10 @@ class Splitter:
         groups = duplicate_groups(pool)
         distinct = np.unique(groups, return_index=True)[1]
         self.duplicates = len(pool) - len(distinct)
-        self._always = np.flatnonzero(pool.index == start)
-        if start is not None and not len(self._always):
+        self._start_row = np.flatnonzero(pool.index == start)
+        if start is not None and not len(self._start_row):
             raise InputError(f"--start {start} is not among the candidate frames.")
-        self._others = distinct[~np.isin(groups[distinct], groups[self._always])]
+        self._others = distinct[~np.isin(groups[distinct], groups[self._start_row])]
 
         frames = len(distinct)
         if frames < LEAST_FRAMES:
@@ -50,6 +50,6 @@ class Splitter:
 
     def draw(self, seed: int, repeat: int) -> Split:
         generator = np.random.default_rng([seed, repeat])
-        order = np.concatenate([self._always, generator.permutation(self._others)])
+        order = np.concatenate([self._start_row, generator.permutation(self._others)])
         candidates, test = order[: self.pool_size], order[-self.test_size :]
         return Split(np.sort(candidates), np.sort(test), int(generator.integers(2**31)))

@@ -1,12 +1,14 @@
 """The paper's views of an evaluation: learning curves, error against force norm, and what each method picked."""
 
+import math
 from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ggfps_cli.evaluation.results import TAIL_SHARE, Estimate, Evaluation
+from ggfps_cli.evaluation.results import Estimate, Evaluation
+from ggfps_cli.evaluation.scores import TAIL_SHARE
 from ggfps_cli.reporting.distributions import Quantity, draw_distribution, quantities_of
 from ggfps_cli.reporting.evaluation_text import protocol_line
 from ggfps_cli.reporting.figure import METHOD_STYLES, POOL_COLOUR, log_scale, saved_figure, with_unit
@@ -19,23 +21,27 @@ _FORCE_QUANTILES = (0, TAIL_SHARE, 0.15, 0.3, 0.5, 0.7, 0.85, 1 - TAIL_SHARE, 1)
 
 
 def draw_evaluation(evaluation: Evaluation, title: str, path: Path) -> None:
-    """The panels for a single N take the middle one."""
+    """Learning curves on top. The panels that show a single N take the middle one."""
     from matplotlib.patches import Patch
 
-    unit, n = evaluation.unit, evaluation.sizes[(len(evaluation.sizes) - 1) // 2]
-    quantities = quantities_of(evaluation.pool)
-    with_forces = evaluation.measured("mae_low_force")
+    n = evaluation.sizes[(len(evaluation.sizes) - 1) // 2]
+    quantities, curves = quantities_of(evaluation.pool), _curves(evaluation)
+    force_norms = evaluation.pool.force_norms
+    against_force = ["against force"] if force_norms is not None and np.ptp(force_norms) > 0 else []
+    top, bottom = [*curves], [quantity.name for quantity in quantities]
+    if evaluation.model == "forces":
+        bottom = against_force + bottom
+    else:
+        top += against_force
     with saved_figure(path, title, (14, 8.2)) as figure:
-        layout = [["mae", "mae", "variance", "variance", "force", "force"] if with_forces else ["mae", "variance"]]
-        layout.append([quantity.name for quantity in quantities for _ in range(len(layout[0]) // len(quantities))])
+        columns = math.lcm(len(top), len(bottom))
+        layout = [[name for name in row for _ in range(columns // len(row))] for row in (top, bottom)]
         panels = figure.subplot_mosaic(layout)  # type: ignore[arg-type]
-        panels["mae"].set(title="Mean error", ylabel=with_unit("MAE", unit))
-        _draw_curves(panels["mae"], evaluation, "mae")
-        squared_unit = unit and unit.replace("/", "²/") + "²"
-        panels["variance"].set(title="Variance of the errors", ylabel=with_unit("variance", squared_unit))
-        _draw_curves(panels["variance"], evaluation, "error_variance")
-        if with_forces:
-            _draw_error_against_force(panels["force"], evaluation, n, quantities[0])
+        for metric, (heading, label) in curves.items():
+            panels[metric].set(title=heading, ylabel=label)
+            _draw_curves(panels[metric], evaluation, metric)
+        for name in against_force:
+            _draw_error_against_force(panels[name], evaluation, n, quantities[0])
         picks = [
             (method, METHOD_STYLES[method]["color"], np.concatenate([t.picks for t in evaluation.trials[method, n]]))
             for method in evaluation.methods
@@ -43,7 +49,7 @@ def draw_evaluation(evaluation: Evaluation, title: str, path: Path) -> None:
         for quantity in quantities:
             panels[quantity.name].set_title(f"{quantity.name} of the picks, N = {n:,}")
             draw_distribution(panels[quantity.name], quantity, picks)
-        handles = [*panels["mae"].get_legend_handles_labels()[0], Patch(color=POOL_COLOUR, label="all frames")]
+        handles = [*panels[top[0]].get_legend_handles_labels()[0], Patch(color=POOL_COLOUR, label="all frames")]
         figure.legend(handles=handles, loc="outside lower center", ncols=len(handles), title=protocol_line(evaluation))
 
 
@@ -61,6 +67,23 @@ def label_sizes(axes: "Axes", sizes: Sequence[int]) -> None:
     axes.set_xticks([], minor=True)
 
 
+def _curves(evaluation: Evaluation) -> dict[str, tuple[str, str]]:
+    """The title and the axis label of each metric that gets a learning curve."""
+    unit, force_unit = evaluation.unit, evaluation.pool.force_unit
+    if evaluation.model == "energy":
+        return {
+            "mae": ("Mean error", with_unit("MAE", unit)),
+            "error_variance": ("Variance of the errors", with_unit("variance", unit and unit.replace("/", "²/") + "²")),
+        }
+    curves = {
+        "force_mae": ("Force MAE", with_unit("MAE", force_unit)),
+        "force_rmse": ("Force RMSE", with_unit("RMSE", force_unit)),
+        "worst_frames": (f"Worst {TAIL_SHARE:.0%} of the frames", with_unit("force RMSE", force_unit)),
+        "mae": ("Energy MAE", with_unit("MAE", unit)),
+    }
+    return {metric: texts for metric, texts in curves.items() if evaluation.measured(metric)}
+
+
 def _draw_curves(axes: "Axes", evaluation: Evaluation, metric: str) -> None:
     sizes = evaluation.sizes
     for method in evaluation.methods:
@@ -76,12 +99,13 @@ def _draw_error_against_force(axes: "Axes", evaluation: Evaluation, n: int, forc
     for method in evaluation.methods:
         trials = evaluation.trials[method, n]
         norms = np.maximum(force_norms.values[np.concatenate([trial.test for trial in trials])], floor or 0)
-        errors = np.abs(np.concatenate([trial.tested.errors for trial in trials]))
+        errors = np.concatenate([trial.scores.frame_errors for trial in trials])
         cuts = np.round(len(norms) * np.array(_FORCE_QUANTILES[1:-1])).astype(int)
         bins = [rows for rows in np.split(np.argsort(norms, kind="stable"), cuts) if len(rows)]
         centres = [np.median(norms[rows]) for rows in bins]
         axes.plot(centres, [errors[rows].mean() for rows in bins], **METHOD_STYLES[method])
     axes.set(title=f"Error against force, N = {n:,}", xlabel=force_norms.label)
-    axes.set(ylabel=with_unit("MAE", evaluation.unit), ylim=(0, None))
+    error = ("force MAE", evaluation.pool.force_unit) if evaluation.model == "forces" else ("MAE", evaluation.unit)
+    axes.set(ylabel=with_unit(*error), ylim=(0, None))
     if floor is not None:
         log_scale(axes, "x")

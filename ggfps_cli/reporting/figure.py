@@ -58,7 +58,7 @@ def saved_figure(path: Path, title: str, size: tuple[float, float], dpi: int = 1
     with style.context(["default", _STYLE]), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing from")
         figure = Figure(figsize=size, layout="constrained")
-        figure.suptitle(_printable(title, width=int(6.5 * size[0])))
+        figure.suptitle(printable(title, width=int(6.5 * size[0])))
         yield figure
         suffix = path.suffix.lower()
         figure.savefig(path, format=suffix[1:], dpi=dpi, metadata=_METADATA[suffix])
@@ -69,7 +69,7 @@ def with_unit(quantity: str, unit: str | None) -> str:
 
 
 def log_scale(axes: "Axes", which: Literal["x", "y"]) -> None:
-    """With ticks in plain numbers. Call it once the data are drawn."""
+    """Make an axis logarithmic, with ticks in plain numbers. Call it once the data are drawn."""
     from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter, StrMethodFormatter
 
     axes.set(**{f"{which}scale": "log"})
@@ -83,6 +83,7 @@ def log_scale(axes: "Axes", which: Literal["x", "y"]) -> None:
     axis.set_minor_formatter(NullFormatter())
 
 
-def _printable(text: str, width: int) -> str:
+def printable(text: str, width: int) -> str:
+    """A user's text without control characters, and with its middle left out if it is too long."""
     shown = "".join(character if character.isprintable() else "?" for character in text)
     return shown if len(shown) <= width else f"{shown[: width // 2]}…{shown[-(width // 2) :]}"

@@ -2,18 +2,26 @@
 
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
+
+import numpy as np
 
 from ggfps_cli.errors import InputError
 from ggfps_cli.evaluation.learning_curves import evaluate
 from ggfps_cli.evaluation.protocol import DEFAULT_METHODS, Protocol
-from ggfps_cli.evaluation.results import Evaluation
+from ggfps_cli.evaluation.results import Evaluation, Groups
 from ggfps_cli.methods.method_registry import check_options, needs_forces, options_for
 from ggfps_cli.options import MethodOptions, Options, flag
 from ggfps_cli.pool.build import build_pool
+from ggfps_cli.pool.energies import Energies
+from ggfps_cli.pool.frame_keys import frame_values
+from ggfps_cli.pool.pool import Pool
 from ggfps_cli.pool.opening import OpenInputs, open_inputs
 from ggfps_cli.pool.screened import ScreenedFrames
 from ggfps_cli.runtime import memory, threads
 from ggfps_cli.workflows.picking import pick_from_pool
+
+GROUP_KEYS = ("config_type", "formula")
 
 
 @contextmanager
@@ -25,6 +33,8 @@ def open_evaluation(given: Sequence[str], protocol: Protocol, options: Options) 
     for name, value in vars(options.method).items():
         if name != "method" and all(getattr(each, name) != value for each in by_method):
             raise InputError(f"None of the methods has a use for {flag(name)}. Leave it out, or change --methods.")
+    if protocol.model == "forces" and protocol.kernel != "auto" and len(options.method.B or ()) < 2:
+        raise InputError("--kernel belongs to --model energy, and --model forces has no use for it. Leave it out.")
     with (
         threads.limited_to(options.machine.threads),
         open_inputs(given, options.reading, options.describing, need_forces=True) as opened,
@@ -37,12 +47,39 @@ def run_evaluation(opened: OpenInputs, protocol: Protocol, options: Options) -> 
         opened,
         options.pool,
         memory.limit(options.machine.max_memory),
-        need_forces=any(map(needs_forces, _by_method(protocol, options))),
+        need_forces=protocol.model == "forces" or any(map(needs_forces, _by_method(protocol, options))),
         keep_frames=opened.inputs.has_frames,
     )
     assert screened is not None
-    screened.check_energies("evaluate")
-    return evaluate(pool, protocol, options.method, pick_from_pool), screened
+    if protocol.model == "energy":
+        _check_energies(pool, screened)
+        return evaluate(pool, protocol, options.method, pick_from_pool), screened
+    groups = _groups(pool, screened, options)
+    return replace(evaluate(pool, protocol, options.method, pick_from_pool), groups=groups), screened
+
+
+def _check_energies(pool: Pool, screened: ScreenedFrames) -> None:
+    """Refuse energies that cannot be learned, and name the force model where it would do."""
+    try:
+        screened.check_energies("evaluate")
+        Energies(pool, "evaluate")
+    except InputError as error:
+        if not pool.frames or not pool.frames.has_forces.all():
+            raise
+        raise InputError(f"{error} --model forces needs no energies.") from None
+
+
+def _groups(pool: Pool, screened: ScreenedFrames, options: Options) -> Groups | None:
+    """By config_type if that tells the frames apart, and else by formula if that does."""
+    if pool.frames is None:
+        return None
+    values = frame_values(screened.inputs, pool.index, GROUP_KEYS, options.pool.frame_data)
+    for key in GROUP_KEYS:
+        labels = ["(none)" if value is None else str(value) for value in values[key]]
+        names, of_row = np.unique(labels, return_inverse=True)
+        if len(names) > 1:
+            return Groups(key, names.tolist(), of_row)
+    return None
 
 
 def _by_method(protocol: Protocol, options: Options) -> list[MethodOptions]:

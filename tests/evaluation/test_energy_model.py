@@ -17,7 +17,7 @@ def errors_of(pool, selections, kernel="auto"):
     results = train_and_test(
         choose_covariance(pool, kernel, 1, 1), Energies(pool, "this"), selections, CANDIDATES, TEST
     )
-    return [result.errors for result in results]
+    return [result.energy_errors for result in results]
 
 
 def test_each_model_equals_a_plain_solve(toy_pool, monkeypatch):
@@ -30,7 +30,7 @@ def test_each_model_equals_a_plain_solve(toy_pool, monkeypatch):
         matrix = kernel.between(np.arange(80), rows)[kernel.sigmas.index(result.sigma)]
         mean = pool.energies[rows].mean()
         weights = np.linalg.solve(matrix[rows] + result.regularisation * np.eye(len(rows)), pool.energies[rows] - mean)
-        np.testing.assert_allclose(result.errors, matrix[TEST] @ weights + mean - pool.energies[TEST], atol=0.02)
+        np.testing.assert_allclose(result.energy_errors, matrix[TEST] @ weights + mean - pool.energies[TEST], atol=0.02)
 
 
 def test_labels_outside_the_selection_do_not_reach_the_model(toy_pool):

@@ -65,4 +65,4 @@ def test_n_above_the_pool_is_refused(toy_pool):
 def test_b_is_chosen_with_the_kernel_that_was_asked_for(cluster_pool, monkeypatch):
     monkeypatch.delattr("ggfps_cli.evaluation.local_covariance.LocalCovariance")
     protocol = Protocol(["ggfps"], [5], repeats=1, kernel="gaussian")
-    assert evaluate(cluster_pool([[6, 8, 1, 1]] * 30), protocol, MethodOptions(B=(0.5, 2.0))).kernel == "Gaussian"
+    assert evaluate(cluster_pool([[6, 8, 1, 1]] * 30), protocol, MethodOptions(B=(0.5, 2.0))).basis == "Gaussian"

@@ -2,7 +2,8 @@ import numpy as np
 import pytest
 from scipy.stats import ttest_rel
 
-from ggfps_cli.evaluation.results import Ratio, error_metrics
+from ggfps_cli.evaluation.results import Ratio
+from ggfps_cli.evaluation.scores import error_metrics
 
 
 def test_metrics_by_hand():

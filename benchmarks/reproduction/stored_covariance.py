@@ -1,4 +1,4 @@
-"""A molecule's whole kernel, computed once and then sliced for every selection."""
+"""A molecule's whole covariance, computed once and then sliced for every selection."""
 
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -11,22 +11,22 @@ from ggfps_cli.frames import Rows
 
 
 @dataclass
-class StoredKernel(Covariance):
+class StoredCovariance(Covariance):
     name: str
     sigmas: tuple[float, ...]
     matrices: NDArray[np.float64]
     rows: Rows
 
     @staticmethod
-    def of(kernel: Covariance, frames: int, path: Path) -> "StoredKernel":
+    def of(covariance: Covariance, frames: int, path: Path) -> "StoredCovariance":
         if not path.exists():
             partial = path.with_suffix(".partial.npy")
-            np.save(partial, kernel.among(np.arange(frames)))
+            np.save(partial, covariance.among(np.arange(frames)))
             partial.rename(path)
-        return StoredKernel(kernel.name, kernel.sigmas, np.load(path, mmap_mode="r"), np.arange(frames))
+        return StoredCovariance(covariance.name, covariance.sigmas, np.load(path, mmap_mode="r"), np.arange(frames))
 
-    def take(self, rows: Rows) -> "StoredKernel":
-        """The kernel of pool.take(rows)."""
+    def take(self, rows: Rows) -> "StoredCovariance":
+        """The covariance of pool.take(rows)."""
         return replace(self, rows=self.rows[rows])
 
     def between(self, rows: Rows, columns: Rows) -> NDArray[np.float64]:

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ggfps_cli.evaluation.results import error_metrics
+from ggfps_cli.evaluation.scores import error_metrics
 from ggfps_cli.frames import Rows
 from ggfps_cli.pool.pool import Pool
 
@@ -14,7 +14,7 @@ TEST_FRAMES = 1_000
 SYMMETRY_FRAMES = 50
 
 
-class ForceModel:
+class SgdmlModel:
     """Every selection gets the same σ and the same symmetries, so that only the training frames differ."""
 
     def __init__(self, pool: Pool) -> None:
