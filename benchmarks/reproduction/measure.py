@@ -127,7 +127,8 @@ def _one_repeat(pool: Pool, covariance: Covariance, split: Split, variant: Varia
     if len(options.B or ()) > 1:
         assert isinstance(covariance, StoredCovariance)
         picks = [
-            choose_b(candidates, n, options, pick_from_pool, covariance.take(split.candidates)).picks.rows for n in sizes
+            choose_b(candidates, n, options, pick_from_pool, covariance.take(split.candidates)).picks.rows
+            for n in sizes
         ]
     else:
         picks = [selection.rows for selection in select_each(candidates, sizes, options, pick_from_pool)]

@@ -46,7 +46,8 @@ def evaluate(
         int | None, Option(min=1, metavar="N", help="Frames to test on (default: a fifth, at most 2,000).")
     ] = None,
     kernel: Annotated[
-        CovarianceName, Option(metavar="NAME", help="Of the energy model: local, gaussian, or auto (local where that is affordable).")
+        CovarianceName,
+        Option(metavar="NAME", help="Of the energy model: local, gaussian, or auto (local where that is affordable)."),
     ] = Protocol.kernel,
     json_path: Annotated[
         Path | None, Option("--json", metavar="FILE", help="All the results. - is stdout.", rich_help_panel="Output")

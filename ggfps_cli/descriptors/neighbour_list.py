@@ -1,5 +1,6 @@
 """Each atom's neighbours as plain arrays, for code that works on them in NumPy."""
 
+from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
@@ -7,7 +8,9 @@ from numpy.typing import NDArray
 
 from ggfps_cli.descriptors.neighbours import geometry_of, run_over_frames
 from ggfps_cli.frames import FrameBatch, offsets_of
+from ggfps_cli.options import ReadOptions
 from ggfps_cli.runtime.jit.kernel import Kernel
+from ggfps_cli.runtime.jit.rehearsals import rehearsal
 
 _list_neighbours = Kernel("ggfps_cli.descriptors.neighbour_list_kernel", "list_neighbours")
 
@@ -35,3 +38,12 @@ def neighbour_list(batch: FrameBatch, cutoff: float) -> NeighbourList:
 
     search()
     return search()
+
+
+@rehearsal
+def _rehearse(folder: Path) -> None:
+    from ase.build import bulk
+
+    from ggfps_cli.formats.readers.in_memory import atoms_source
+
+    neighbour_list(next(atoms_source([bulk("Si")], ReadOptions(), need_forces=False).batches()), 3.0)

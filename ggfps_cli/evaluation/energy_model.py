@@ -102,7 +102,9 @@ def train_and_test(
     ]
 
 
-def _fit_all(covariance: Covariance, selections: Sequence[Rows], targets: Sequence[NDArray[np.float64]]) -> list[RidgeFit]:
+def _fit_all(
+    covariance: Covariance, selections: Sequence[Rows], targets: Sequence[NDArray[np.float64]]
+) -> list[RidgeFit]:
     """Fit the last selection first: one that is the start of a later one can reuse a corner of its matrix."""
     fits = []
     held_rows, held = np.empty(0, np.int64), np.empty((0, 0, 0))

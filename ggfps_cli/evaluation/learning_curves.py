@@ -10,8 +10,8 @@ from ggfps_cli.evaluation.choose_b import Picker, choose_b
 from ggfps_cli.evaluation.covariance import Covariance
 from ggfps_cli.evaluation.energy_model import EnergyModel, check_memory, choose_covariance
 from ggfps_cli.evaluation.forces.force_model import ForceModel
-from ggfps_cli.evaluation.offsets import warn_if_offsets_absorb_the_energies
 from ggfps_cli.evaluation.gaussian_covariance import GaussianCovariance
+from ggfps_cli.evaluation.offsets import warn_if_offsets_absorb_the_energies
 from ggfps_cli.evaluation.protocol import DEFAULT_METHODS, DEFAULT_SIZES, CovarianceName, Protocol
 from ggfps_cli.evaluation.results import Evaluation, Trial
 from ggfps_cli.evaluation.splits import Splitter

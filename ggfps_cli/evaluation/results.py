@@ -18,7 +18,12 @@ MAE_METRICS = {"mae": "all frames", "mae_low_force": "lowest forces", "mae_high_
 # The errors on which each model gives a verdict. The first decides the conclusion.
 VERDICT_METRICS: dict[ModelName, dict[str, str]] = {
     "energy": MAE_METRICS,
-    "forces": {"force_mae": "force MAE", "force_rmse": "force RMSE", "worst_frames": "worst frames", "mae": "energy MAE"},
+    "forces": {
+        "force_mae": "force MAE",
+        "force_rmse": "force RMSE",
+        "worst_frames": "worst frames",
+        "mae": "energy MAE",
+    },
 }
 
 

@@ -35,7 +35,9 @@ def fit_ridge(covariances: NDArray[np.float64], targets: NDArray[np.float64]) ->
                 np.linalg.solve((part * inverse) @ part.T, weights[fold])
                 for fold, part in zip(folds, fold_vectors, strict=True)
             ]
-            fits.append(RidgeFit(sigma_place, float(regularisation), weights, float(np.abs(np.concatenate(misses)).mean())))
+            fits.append(
+                RidgeFit(sigma_place, float(regularisation), weights, float(np.abs(np.concatenate(misses)).mean()))
+            )
     return min(fits, key=lambda fit: fit.validation_mae)
 
 

@@ -15,8 +15,8 @@ from ggfps_cli.options import MethodOptions, Options, flag
 from ggfps_cli.pool.build import build_pool
 from ggfps_cli.pool.energies import Energies
 from ggfps_cli.pool.frame_keys import frame_values
-from ggfps_cli.pool.pool import Pool
 from ggfps_cli.pool.opening import OpenInputs, open_inputs
+from ggfps_cli.pool.pool import Pool
 from ggfps_cli.pool.screened import ScreenedFrames
 from ggfps_cli.runtime import memory, threads
 from ggfps_cli.workflows.picking import pick_from_pool

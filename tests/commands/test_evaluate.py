@@ -28,6 +28,8 @@ def test_table_json_and_figure_of_a_trajectory(ggfps, sample_data, tmp_path):
             assert row[field] == pytest.approx(np.mean([trial[field] for trial in row["trials"]]))
         assert f"{row['mae']:.3f} ±" in done.stdout
     assert "Verdict" in done.stdout
+    assert "measures no force errors" in done.stdout
+    assert "--model forces" in done.stdout
     assert "\x1b" not in done.stdout
     assert "Error against force" in (tmp_path / "out.svg").read_text()
 
@@ -47,10 +49,20 @@ def test_without_forces_and_with_json_alone_on_stdout(ggfps, tmp_path):
         ("st.npz --methods ggfps,best", "not 'best'"),
         ("st.npz --methods fps,random --B 2", "has a use for --B"),
         ("st.npz --json st.npz", "never overwritten"),
+        ("st.npz --model forces", "needs the atoms"),
+        ("st.npz --model forces --kernel local", "no use for it"),
     ],
 )
 def test_refusals(ggfps, arguments, message):
     assert message in ggfps("evaluate", *arguments.split(), status=2).stderr
+
+
+def test_the_json_never_replaces_an_excluded_report(ggfps, tmp_path):
+    ggfps("select", "st.npz", "-n", 5, "--report", "run.json")
+    report = (tmp_path / "run.json").read_text()
+    done = ggfps("evaluate", "st.npz", "--exclude", "run.json", "--json", "run.json", status=2)
+    assert "never overwritten" in done.stderr
+    assert (tmp_path / "run.json").read_text() == report
 
 
 def test_a_frame_without_an_energy_is_named(ggfps, tmp_path):

@@ -1,6 +1,7 @@
 from dataclasses import replace
 from functools import partial
 
+import numpy as np
 import pytest
 
 from ggfps_cli.errors import InputError
@@ -66,3 +67,15 @@ def test_b_is_chosen_with_the_kernel_that_was_asked_for(cluster_pool, monkeypatc
     monkeypatch.delattr("ggfps_cli.evaluation.local_covariance.LocalCovariance")
     protocol = Protocol(["ggfps"], [5], repeats=1, kernel="gaussian")
     assert evaluate(cluster_pool([[6, 8, 1, 1]] * 30), protocol, MethodOptions(B=(0.5, 2.0))).basis == "Gaussian"
+
+
+@pytest.mark.parametrize(("n", "warned"), [(10, True), (24, False)])
+def test_offsets_that_absorb_the_energies_are_warned_of(cluster_pool, caplog, n, warned):
+    pool = cluster_pool(np.random.default_rng(0).integers(1, 13, (40, 3)).tolist())
+    evaluate(pool, Protocol(["random"], [n], repeats=1, kernel="gaussian"), MethodOptions())
+    assert ("offsets for 12 elements" in caplog.text and "at least 24" in caplog.text) == warned
+
+
+def test_elements_in_one_proportion_count_as_one_offset(cluster_pool, caplog):
+    evaluate(cluster_pool([[1, 6, 7, 8, 9]] * 30), Protocol(["random"], [3], 1, kernel="gaussian"), MethodOptions())
+    assert "offsets" not in caplog.text

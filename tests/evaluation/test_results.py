@@ -3,7 +3,7 @@ import pytest
 from scipy.stats import ttest_rel
 
 from ggfps_cli.evaluation.results import Ratio
-from ggfps_cli.evaluation.scores import error_metrics
+from ggfps_cli.evaluation.scores import ForceErrors, error_metrics
 
 
 def test_metrics_by_hand():
@@ -34,3 +34,8 @@ def test_a_finding_needs_an_interval_clear_of_one(errors, finding):
 
 def test_two_perfect_models_tie():
     assert Ratio.of([0.0, 0.0], [0.0, 0.0]) == Ratio(1.0, (1.0, 1.0))
+
+
+def test_force_metrics_by_hand():
+    errors = ForceErrors(np.array([3.0, 12.0]), np.array([3.0, 24.0]), components=np.array([3, 6]))
+    assert errors.metrics() == pytest.approx({"force_mae": 15 / 9, "force_rmse": 3**0.5, "worst_frames": 2})

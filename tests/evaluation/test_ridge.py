@@ -31,8 +31,12 @@ def test_equals_a_plain_grid_search_and_solve(size):
     fit = fit_ridge(kernels, targets)
     least = min(plain_cross_validation(kernel, targets, each) for kernel in kernels for each in LAMBDAS)
     assert fit.validation_mae == pytest.approx(least, rel=1e-6)
-    assert plain_cross_validation(kernels[fit.sigma_place], targets, fit.regularisation) == pytest.approx(least, rel=1e-6)
-    np.testing.assert_allclose(fit.weights, plain_solve(kernels[fit.sigma_place], targets, fit.regularisation), rtol=1e-5)
+    assert plain_cross_validation(kernels[fit.sigma_place], targets, fit.regularisation) == pytest.approx(
+        least, rel=1e-6
+    )
+    np.testing.assert_allclose(
+        fit.weights, plain_solve(kernels[fit.sigma_place], targets, fit.regularisation), rtol=1e-5
+    )
 
 
 def test_five_folds_hold_each_frame_once():
