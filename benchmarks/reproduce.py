@@ -2,7 +2,7 @@
 
     GGFPS_TEST_DATA=DATA python benchmarks/reproduce.py --cache FOLDER
 
-DATA/md17/ holds an npz file for each molecule. A stopped run resumes from the cache.
+DATA/md17/ holds an npz file for each molecule. A stopped run resumes from the cache, which takes 2.2 GB a molecule.
 """
 
 from folders import data_and_cache

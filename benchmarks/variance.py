@@ -2,7 +2,7 @@
 
     GGFPS_TEST_DATA=DATA python benchmarks/variance.py --cache FOLDER
 
-DATA holds md17/ and formats/. A stopped run resumes from the cache, whose kernels reproduce.py can share.
+DATA holds md17/ and formats/. A stopped run resumes from the cache, whose covariances reproduce.py can share.
 The model trained on forces needs `pip install sgdml`, for which a CPU build of PyTorch is enough.
 """
 

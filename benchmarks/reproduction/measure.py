@@ -39,16 +39,21 @@ Results = dict[str, dict[str, Trials]]  # by variant, then by data set
 FORCE_BINS = 10
 
 
+def read_pool(path: Path) -> Pool:
+    """All frames of a file, with their atoms and the default descriptor."""
+    with open_inputs([path], ReadOptions(), DescriptorOptions(), need_forces=True) as opened:
+        return build_pool(opened, PoolOptions(), memory.available_bytes(), need_forces=True, keep_frames=True)[0]
+
+
 class Molecule:
-    """The costly parts are made only when a variant that is not in the cache needs them."""
+    """One data set. Its costly parts are made only when a variant that is not in the cache needs them."""
 
     def __init__(self, path: Path, cache: Path) -> None:
         self._path, self._cache = path, cache
 
     @cached_property
     def default(self) -> Pool:
-        with open_inputs([self._path], ReadOptions(), DescriptorOptions(), need_forces=True) as opened:
-            return build_pool(opened, PoolOptions(), memory.available_bytes(), need_forces=True, keep_frames=True)[0]
+        return read_pool(self._path)
 
     @cached_property
     def flat(self) -> Pool:

@@ -1,13 +1,11 @@
 """Pick with each method and judge the picks with each model. Every result leaves a file in the cache."""
 
-import json
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
-from typing import Any
 
 import numpy as np
+from folders import cached
 from reproduction.experiments import MOLECULES
 from reproduction.measure import Molecule, Results
 
@@ -127,13 +125,3 @@ def measure_accuracy(data: Path, cache: Path) -> dict[str, Results]:
         }
         for title, study in STUDIES.items()
     }
-
-
-def cached(path: Path, measure: Callable[[], Any]) -> Any:
-    if not path.exists():
-        result = measure()
-        path.parent.mkdir(parents=True, exist_ok=True)
-        draft = path.with_suffix(".partial")
-        draft.write_text(json.dumps(result))
-        draft.replace(path)
-    return json.loads(path.read_text())

@@ -2,11 +2,10 @@
 
 from pathlib import Path
 
+from folders import cached
 from pages import Table
 from timing.clock import GGFPS, whole_process
 from timing.data import Data
-
-from variance_study.accuracy import cached
 
 RUNS = [(9_633, 250), (100_000, 250)]  # frames and picks
 

@@ -1,0 +1,1 @@
+"""Which picks train the best MACE potential."""
