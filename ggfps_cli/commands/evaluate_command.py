@@ -43,7 +43,8 @@ def evaluate(
         int | None, Option(min=1, metavar="N", help="Frames to pick from (default: the rest, at most 10,000).")
     ] = None,
     test_size: Annotated[
-        int | None, Option(min=1, metavar="N", help="Frames to test on (default: a fifth, at most 2,000).")
+        int | None,
+        Option(min=1, metavar="N", help="Frames to test on (default: a fifth, at most 2,000, or 500 for forces)."),
     ] = None,
     kernel: Annotated[
         CovarianceName,

@@ -14,7 +14,7 @@ from ggfps_cli.evaluation.gaussian_covariance import GaussianCovariance
 from ggfps_cli.evaluation.offsets import warn_if_offsets_absorb_the_energies
 from ggfps_cli.evaluation.protocol import DEFAULT_METHODS, DEFAULT_SIZES, CovarianceName, Protocol
 from ggfps_cli.evaluation.results import Evaluation, Trial
-from ggfps_cli.evaluation.splits import Splitter
+from ggfps_cli.evaluation.splits import DEFAULT_FORCE_TEST_SIZE, DEFAULT_TEST_SIZE, Splitter
 from ggfps_cli.frames import Rows
 from ggfps_cli.methods.method_registry import METHODS, options_for
 from ggfps_cli.options import MethodOptions, parse_count
@@ -36,7 +36,8 @@ class TrainingSet:
 def evaluate(pool: Pool, protocol: Protocol, options: MethodOptions, pick: Picker) -> Evaluation:
     """Run the protocol. Each method is given only those of the options that it has a use for."""
     energies = Energies(pool, "evaluate") if protocol.model == "energy" else None
-    splitter = Splitter(pool, protocol.pool_size, protocol.test_size, options.start)
+    default_test_size = DEFAULT_TEST_SIZE if energies else DEFAULT_FORCE_TEST_SIZE
+    splitter = Splitter(pool, protocol.pool_size, protocol.test_size, options.start, default_test_size)
     if splitter.duplicates:
         log.info(f"Copies of other frames are left out: {splitter.duplicates:,} of {len(pool):,}.")
     sizes = _sizes(protocol.sizes, splitter.pool_size)

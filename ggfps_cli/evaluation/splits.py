@@ -12,6 +12,7 @@ from ggfps_cli.pool.pool import Pool
 LEAST_FRAMES = 20
 DEFAULT_POOL_SIZE = 10_000
 DEFAULT_TEST_SIZE = 2_000
+DEFAULT_FORCE_TEST_SIZE = 500  # a frame has many forces, and only one energy
 DEFAULT_TEST_SHARE = 0.2
 
 
@@ -26,7 +27,12 @@ class Splitter:
     """Draws the splits. Of several copies of a frame only one is kept, and the frame `start` is in every pool."""
 
     def __init__(
-        self, pool: Pool, pool_size: int | None = None, test_size: int | None = None, start: int | None = None
+        self,
+        pool: Pool,
+        pool_size: int | None = None,
+        test_size: int | None = None,
+        start: int | None = None,
+        default_test_size: int = DEFAULT_TEST_SIZE,
     ) -> None:
         groups = duplicate_groups(pool)
         distinct = np.unique(groups, return_index=True)[1]
@@ -40,7 +46,7 @@ class Splitter:
         if frames < LEAST_FRAMES:
             raise InputError(f"An evaluation needs at least {LEAST_FRAMES} distinct frames, and there are {frames}.")
         spare = round(DEFAULT_TEST_SHARE * frames) if pool_size is None else frames - pool_size
-        self.test_size = test_size or max(1, min(DEFAULT_TEST_SIZE, spare))
+        self.test_size = test_size or max(1, min(default_test_size, spare))
         self.pool_size = pool_size or max(1, min(DEFAULT_POOL_SIZE, frames - self.test_size))
         if self.pool_size + self.test_size > frames:
             raise InputError(

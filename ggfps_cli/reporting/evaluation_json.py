@@ -3,7 +3,7 @@
 from dataclasses import asdict
 from typing import Any
 
-from ggfps_cli.evaluation.groups import errors_by_group
+from ggfps_cli.evaluation.group_errors import errors_by_group
 from ggfps_cli.evaluation.results import Evaluation, Trial
 from ggfps_cli.options import Options, with_defaults
 from ggfps_cli.version import __version__

@@ -8,7 +8,8 @@ from rich.console import Console, Group
 from rich.table import Table
 from rich.text import Text
 
-from ggfps_cli.evaluation.groups import errors_by_group
+from ggfps_cli.evaluation.forces.force_model import has_atomic_forces
+from ggfps_cli.evaluation.group_errors import errors_by_group
 from ggfps_cli.evaluation.results import CONFIDENCE, VERDICT_METRICS, Estimate, Evaluation, Ratio
 from ggfps_cli.evaluation.scores import TAIL_SHARE
 from ggfps_cli.reporting.figure import printable
@@ -67,7 +68,7 @@ def _what_is_not_measured(evaluation: Evaluation) -> list[Text]:
     if evaluation.model == "forces":
         return []
     note = "This model learns energies alone. It measures no force errors, which can rank the methods differently."
-    if evaluation.pool.frames is not None and evaluation.pool.frames.has_forces.all():
+    if has_atomic_forces(evaluation.pool):
         note += "\nIf you train on forces, use --model forces."
     return [Text(f"\n{note}")]
 

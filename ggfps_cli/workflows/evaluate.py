@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from ggfps_cli.errors import InputError
+from ggfps_cli.evaluation.forces.force_model import has_atomic_forces
 from ggfps_cli.evaluation.learning_curves import evaluate
 from ggfps_cli.evaluation.protocol import DEFAULT_METHODS, Protocol
 from ggfps_cli.evaluation.results import Evaluation, Groups
@@ -48,13 +49,13 @@ def run_evaluation(opened: OpenInputs, protocol: Protocol, options: Options) -> 
         options.pool,
         memory.limit(options.machine.max_memory),
         need_forces=protocol.model == "forces" or any(map(needs_forces, _by_method(protocol, options))),
-        keep_frames=opened.inputs.has_frames,
+        keep_frames=opened.inputs.has_frames and (opened.inputs.has_geometry or protocol.model == "energy"),
     )
     assert screened is not None
     if protocol.model == "energy":
         _check_energies(pool, screened)
         return evaluate(pool, protocol, options.method, pick_from_pool), screened
-    groups = _groups(pool, screened, options)
+    groups = _groups(pool, screened)
     return replace(evaluate(pool, protocol, options.method, pick_from_pool), groups=groups), screened
 
 
@@ -64,16 +65,16 @@ def _check_energies(pool: Pool, screened: ScreenedFrames) -> None:
         screened.check_energies("evaluate")
         Energies(pool, "evaluate")
     except InputError as error:
-        if not pool.frames or not pool.frames.has_forces.all():
+        if not has_atomic_forces(pool):
             raise
         raise InputError(f"{error} --model forces needs no energies.") from None
 
 
-def _groups(pool: Pool, screened: ScreenedFrames, options: Options) -> Groups | None:
+def _groups(pool: Pool, screened: ScreenedFrames) -> Groups | None:
     """By config_type if that tells the frames apart, and else by formula if that does."""
     if pool.frames is None:
         return None
-    values = frame_values(screened.inputs, pool.index, GROUP_KEYS, options.pool.frame_data)
+    values = frame_values(screened.inputs, pool.index, GROUP_KEYS, pool.frame_data)
     for key in GROUP_KEYS:
         labels = ["(none)" if value is None else str(value) for value in values[key]]
         names, of_row = np.unique(labels, return_inverse=True)

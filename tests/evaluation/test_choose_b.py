@@ -35,7 +35,7 @@ def test_a_score_is_the_mae_on_the_unpicked_frames(cluster_pool):
         rows = pick_from_pool(pool, 15, replace(OPTIONS, B=(value,))).rows
         unpicked = np.setdiff1d(everything, rows)
         (tested,) = train_and_test(LocalCovariance(pool.frames), Energies(pool, "this"), [rows], everything, unpicked)
-        assert score == pytest.approx(np.abs(tested.errors).mean(), rel=1e-4)
+        assert score == pytest.approx(np.abs(tested.energy_errors).mean(), rel=1e-4)
 
 
 def test_distances_give_the_scores_of_their_features(toy_pool):
@@ -78,7 +78,7 @@ def test_copies_of_picks_are_not_scored(toy_pool):
         rows = pick_from_pool(doubled, 20, replace(options, B=(value,))).rows
         unseen = np.setdiff1d(np.arange(40), rows % 40)
         (tested,) = train_and_test(kernel, Energies(doubled, "this"), [rows], np.arange(80), unseen)
-        assert score == pytest.approx(np.abs(tested.errors).mean())
+        assert score == pytest.approx(np.abs(tested.energy_errors).mean())
     with pytest.raises(InputError, match="leaves only copies of picks"):
         choose_b(doubled, 40, options)
 

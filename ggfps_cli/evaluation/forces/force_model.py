@@ -82,7 +82,7 @@ class ForceModel:
     def __init__(self, pool: Pool, seed: int) -> None:
         self._frames = _frames_with_forces(pool)
         self._labels = EnergyLabels.of(pool)
-        self.energies = self._labels and self._labels.energies
+        self.energies = self._labels.energies if self._labels else None
         generator = np.random.default_rng(seed)
         self._features = RandomFeatures(self._frames, generator)
         if self._labels:
@@ -90,7 +90,7 @@ class ForceModel:
 
     def train_and_test(self, selections: Sequence[Rows], split: Split, advance: Advance) -> list[Scores]:
         """One result for each selection, from one pass over the test frames, which `advance` counts."""
-        labels = self._labels and self._labels.for_each_atom(split.candidates)
+        labels = self._labels.for_each_atom(split.candidates) if self._labels else None
         potentials = list(self._train(selections, labels))
         weights = np.column_stack([potential.weights for potential in potentials])
         energies, absolute, squared, components = [], [], [], []
@@ -147,6 +147,11 @@ class ForceModel:
         predicted = sums.energy_design @ sums.fit(None).weights
         given = labels.for_each_atom(shuffled)[sums.rows]
         warn_if_energies_and_forces_disagree(given, predicted, self._frames.take(sums.rows))
+
+
+def has_atomic_forces(pool: Pool) -> bool:
+    """Points without atoms, such as those of `ggfps toy`, come as frames with the atomic number 0 and do not count."""
+    return pool.frames is not None and bool(pool.frames.has_forces.all() and pool.frames.numbers.any())
 
 
 def _frames_with_forces(pool: Pool) -> FrameBatch:
