@@ -2,20 +2,19 @@
 
 import os
 import re
+import resource
 from contextlib import suppress
 from pathlib import Path
 
 from ggfps_cli.errors import InputError
+from ggfps_cli.runtime import cgroups
 
 _SIZE = re.compile(r"(\d+\.?\d*|\.\d+) *([kmgt])i?b?", re.IGNORECASE)
-# The folder, limit file, usage file and reclaimable-cache counters of cgroup v2 and v1.
-_CGROUP_V2 = ("", "memory.max", "memory.current", r"^(?:in)?active_file (\d+)")
-_CGROUP_V1 = ("memory", "memory.limit_in_bytes", "memory.usage_in_bytes", r"^total_(?:in)?active_file (\d+)")
 
 
 def limit(max_memory: str | None, processes: int = 1) -> int:
     """Bytes for this process: what --max-memory says, or else an equal part of what is left."""
-    return available_bytes() // processes if max_memory is None else parse_size(max_memory)
+    return available_bytes(processes=processes) if max_memory is None else parse_size(max_memory)
 
 
 def parse_size(text: str) -> int:
@@ -26,20 +25,40 @@ def parse_size(text: str) -> int:
     return int(float(match[1]) * 1024 ** " kmgt".index(match[2].lower()))
 
 
-def available_bytes(root: Path = Path("/")) -> int:
-    """The least that the machine and each enclosing cgroup leave."""
-    left = [os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")]
+def available_bytes(root: Path = Path("/"), processes: int = 1) -> int:
+    """The least that any limit leaves. The job's processes on this machine share all limits but those of `ulimit`."""
+    physical = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
+    shared = [_bytes_in(root / "proc/meminfo", "MemAvailable", physical), *cgroups.memory_left(root)]
+    if granted := _granted_by_slurm():
+        shared.append(granted - processes * _bytes_in(root / "proc/self/status", "VmRSS"))
+    own = [address_space_left(root), _left_under(resource.RLIMIT_DATA, "VmData", root)]
+    return max(0, min([min(shared) // processes, *(left for left in own if left is not None)]))
+
+
+def address_space_left(root: Path = Path("/")) -> int | None:
+    """Under `ulimit -v`, or None without it. Unlike the other limits it also counts mapped files."""
+    return _left_under(resource.RLIMIT_AS, "VmSize", root)
+
+
+def _left_under(kind: int, usage: str, root: Path) -> int | None:
+    ceiling = resource.getrlimit(kind)[0]
+    return None if ceiling == resource.RLIM_INFINITY else ceiling - _bytes_in(root / "proc/self/status", usage)
+
+
+def _granted_by_slurm() -> int:
+    """The job's bytes on this node, or 0 for no limit. Some clusters enforce this by polling, without a cgroup."""
+
+    def number(name: str) -> int:
+        text = os.environ.get(f"SLURM_{name}", "")
+        return int(text) if text.isdecimal() else 0
+
+    cpus = number("CPUS_ON_NODE") or number("CPUS_PER_TASK") or 1
+    return 2**20 * (number("MEM_PER_NODE") or number("MEM_PER_CPU") * cpus)
+
+
+def _bytes_in(table: Path, row: str, default: int = 0) -> int:
+    """From a table in /proc, whose rows read "VmRSS:  1234 kB"."""
     with suppress(OSError):
-        left += [1024 * int(kb) for kb in re.findall(r"MemAvailable: *(\d+)", (root / "proc/meminfo").read_text())]
-    with suppress(OSError):
-        for line in (root / "proc/self/cgroup").read_text().splitlines():
-            _, controllers, group = line.split(":", 2)
-            if controllers == "" or "memory" in controllers.split(","):
-                mount, ceiling, usage, cache = _CGROUP_V1 if controllers else _CGROUP_V2
-                nested = Path(group.lstrip("/"))
-                for folder in (root / "sys/fs/cgroup" / mount / level for level in [nested, *nested.parents]):
-                    with suppress(OSError, ValueError):  # no such file, or the limit is "max"
-                        free = int((folder / ceiling).read_text()) - int((folder / usage).read_text())
-                        cached = re.findall(cache, (folder / "memory.stat").read_text(), re.MULTILINE)
-                        left.append(free + sum(map(int, cached)))
-    return max(0, min(left))
+        if found := re.search(rf"^{row}:\s*(\d+)", table.read_text(), re.MULTILINE):
+            return 1024 * int(found[1])
+    return default

@@ -3,14 +3,20 @@
 Each holds a contiguous share of the frames, in rank order.
 """
 
+import os
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
 from ggfps_cli.errors import FailedElsewhere, InputError, import_extra
+from ggfps_cli.runtime import threads
 
 Value = TypeVar("Value")
+
+# Where launchers state their number of tasks. SLURM's comes last, as mpiexec may run inside one of its steps.
+# SLURM_NTASKS is of no use: it is also set in a batch script that has launched nothing.
+_TASK_COUNTS = ("OMPI_COMM_WORLD_SIZE", "PMI_SIZE", "MV2_COMM_WORLD_SIZE", "SLURM_STEP_NUM_TASKS")
 
 
 class Ranks:
@@ -19,21 +25,21 @@ class Ranks:
     rank = 0
     size = 1
     local_size = 1  # the ranks that share this machine's memory
-    cpu_share: int | None = None  # its CPUs for each of them
+    cpu_share: int | None = None  # this machine's CPUs for each of those ranks
 
     def exchange(self, value: Value) -> list[Value]:
-        """Everyone's value, for everyone."""
+        """Give every rank the values of all ranks."""
         return [value]
 
     def broadcast(self, value: Value, sender: int = 0) -> Value:
         return value
 
     def gather(self, value: Value) -> list[Value]:
-        """Everyone's value on rank 0, and an empty list elsewhere."""
+        """Give rank 0 the values of all ranks. The others get an empty list."""
         return [value]
 
     def scatter(self, values: Sequence[Value]) -> Value:
-        """values[rank] of rank 0."""
+        """Give each rank its own item of rank 0's values."""
         return values[0]
 
     def check(self) -> None:
@@ -49,23 +55,21 @@ class _Failure:
 
 
 class _MpiRanks(Ranks):
-    """Every collective call starts with exchange(). So a rank that fails joins exactly one more, to say so."""
+    """Each call that involves all ranks starts with exchange(), so a failed rank can tell the others in the next."""
 
     def __init__(self, mpi: Any) -> None:
         self._world = mpi.COMM_WORLD
         self.rank, self.size = self._world.rank, self._world.size
-        from ggfps_cli.runtime.threads import usable_cpus
-
-        local_cpus = self._world.Split_type(mpi.COMM_TYPE_SHARED).allgather(usable_cpus())
+        local_cpus = self._world.Split_type(mpi.COMM_TYPE_SHARED).allgather(threads.usable_cpus())
         self.local_size = len(local_cpus)
-        self.cpu_share = max(1, len(set().union(*local_cpus)) // self.local_size)
+        self.cpu_share = max(1, min(len(set().union(*local_cpus)), threads.cpu_quota()) // self.local_size)
 
     def exchange(self, value: Value) -> list[Value]:
         values = self._world.allgather(value)
         failed = [rank for rank, each in enumerate(values) if isinstance(each, _Failure)]
         for rank in failed:
             if rank != self.rank:
-                self._world.recv(source=rank)  # its alarm
+                self._world.recv(source=rank)  # the message that check() looks for
         if failed and failed[0] != self.rank:
             raise FailedElsewhere(values[failed[0]].exit_status)
         return list(values)
@@ -87,7 +91,7 @@ class _MpiRanks(Ranks):
             self.exchange(None)
 
     def fail(self, error: BaseException) -> None:
-        """Return only on the lowest rank that failed."""
+        """Tell the other ranks. If a lower rank has failed too, raise FailedElsewhere, so that only one reports."""
         alarms = [self._world.isend(None, rank) for rank in range(self.size) if rank != self.rank]
         try:
             self.exchange(_Failure(2 if isinstance(error, InputError) else 1))
@@ -100,6 +104,8 @@ class _MpiRanks(Ranks):
 def mpi_ranks() -> Iterator[Ranks]:
     """If any rank raises, one of them raises that error and all others FailedElsewhere."""
     ranks = _MpiRanks(import_extra("mpi4py.MPI", "mpi", "--mpi"))
+    if ranks.size == 1:
+        _refuse_unconnected_tasks()
     try:
         yield ranks
     except FailedElsewhere:
@@ -108,3 +114,14 @@ def mpi_ranks() -> Iterator[Ranks]:
         ranks.fail(error)
         raise
     ranks.exchange(None)
+
+
+def _refuse_unconnected_tasks() -> None:
+    """Under a launcher of another MPI library, each task believes that it is alone."""
+    variable = next((name for name in _TASK_COUNTS if os.environ.get(name, "").isdecimal()), None)
+    if variable and (tasks := int(os.environ[variable])) > 1:
+        raise InputError(
+            f"--mpi: the launcher started {tasks} tasks ({variable}), but MPI sees only one, so each would do the "
+            "whole job. The launcher does not belong to the MPI library that mpi4py uses. Use that library's mpiexec, "
+            "or srun with the right --mpi= (see `srun --mpi=list`), or install mpi4py for the cluster's MPI."
+        )

@@ -10,6 +10,7 @@ from itertools import pairwise
 from typing import Any, TypeVar
 
 from ggfps_cli.errors import InputError
+from ggfps_cli.runtime import cgroups
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
@@ -21,11 +22,17 @@ def usable_cpus() -> set[int]:
     return os.sched_getaffinity(0) if sys.platform == "linux" else set(range(os.cpu_count() or 1))
 
 
+@cache
+def cpu_quota() -> int:
+    """The CPUs' worth of time that the job's cgroup allows. Without a quota it is larger than any machine."""
+    return cgroups.cpu_quota() or sys.maxsize
+
+
 def count() -> int:
-    """The limit in force, or else the job's CPU affinity, capped by OMP_NUM_THREADS."""
+    """The limit in force, or else the job's CPU affinity, capped by its CPU quota and by OMP_NUM_THREADS."""
     if _limits:
         return _limits[-1]
-    cpus = len(usable_cpus())
+    cpus = min(len(usable_cpus()), cpu_quota())
     requested = os.environ.get("OMP_NUM_THREADS", "").split(",")[0].strip()
     return min(cpus, int(requested)) if requested.isdecimal() and int(requested) > 0 else cpus
 
@@ -33,6 +40,8 @@ def count() -> int:
 @contextmanager
 def limited_to(threads: int | None) -> Iterator[None]:
     """Set the thread count of our kernels and of BLAS. None keeps the default."""
+    if threads is None and cpu_quota() < len(usable_cpus()):
+        threads = count()  # BLAS knows nothing of quotas
     with ExitStack() as stack:
         if threads is not None:
             if threads < 1:

@@ -104,3 +104,9 @@ def test_a_signal_to_one_rank_ends_the_job(tmp_path):
     assert done.returncode != 0
     assert done.stderr.count("Stopped by SIGTERM") == 1
     assert not (tmp_path / "x.xyz").exists()
+
+
+@pytest.mark.parametrize("variable", ["SLURM_STEP_NUM_TASKS", "OMPI_COMM_WORLD_SIZE"])
+def test_tasks_of_a_foreign_launcher_do_not_each_do_the_whole_job(ggfps, variable):
+    done = ggfps("select", "a.xyz", "-n", 5, "--mpi", status=2, env=os.environ | {variable: "4"})
+    assert f"started 4 tasks ({variable}), but MPI sees only one" in done.stderr
