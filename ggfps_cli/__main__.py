@@ -1,5 +1,6 @@
 """The entry point, and the one place where errors become messages and exit statuses."""
 
+import errno
 import gc
 import os
 import signal
@@ -10,6 +11,8 @@ from typing import NoReturn
 from ggfps_cli.commands import console
 from ggfps_cli.commands.app import run_command
 from ggfps_cli.errors import FailedElsewhere, InputError
+from ggfps_cli.runtime import memory, threads
+from ggfps_cli.runtime.failures import InternalError, as_internal_error
 from ggfps_cli.runtime.mpi import SINGLE_RANK, mpi_ranks
 
 
@@ -28,6 +31,8 @@ def main() -> NoReturn:
             signal.signal(number, _stop)
     # An idle OpenBLAS thread spins for 2²⁶ cycles by default, also right after the import, in the way of ours.
     os.environ.setdefault("OPENBLAS_THREAD_TIMEOUT", "18")
+    if threads.cpu_quota() < len(threads.usable_cpus()):
+        os.environ.setdefault("OPENBLAS_NUM_THREADS", str(threads.count()))
     gc.set_threshold(50_000)  # start-up makes many objects and no garbage
     status = _run()
     gc.freeze()  # spares the interpreter a last collection
@@ -50,13 +55,22 @@ def _run() -> int:
         if "--mpi" in arguments:
             os._exit(128 + stop.args[0])  # MPI's orderly end would wait for the others; now the launcher ends them
         return 128 + stop.args[0]
-    except MemoryError as error:
-        console.error(f"Out of memory. Lower --max-memory, or thin the pool with --frames. {error}")
-        return 1
-    except OSError as error:
-        console.error(f"{error.filename or 'Input or output failed'}: {error.strerror or error}")
+    except Exception as error:
+        if os.environ.get("GGFPS_TRACEBACK"):
+            sys.excepthook(type(error), error, error.__traceback__)
+        console.error(_explanation(error))
         return 1
     return 0
+
+
+def _explanation(error: Exception) -> str:
+    """Of a failure that is not the fault of the call or the input."""
+    if isinstance(error, MemoryError) or (isinstance(error, OSError) and error.errno == errno.ENOMEM):
+        mend = "Lower --max-memory" if memory.address_space_left() is None else "Raise `ulimit -v`"
+        return f"Out of memory. {mend}, or thin the pool with --frames. {error}"
+    if isinstance(error, OSError):
+        return f"{error.filename or 'Input or output failed'}: {error.strerror or error}"
+    return str(error if isinstance(error, InternalError) else as_internal_error(error))
 
 
 if __name__ == "__main__":
