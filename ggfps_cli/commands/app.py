@@ -5,6 +5,7 @@ from typing import Annotated, Any
 import typer
 from typer.core import TyperCommand
 
+from ggfps_cli.commands.compile_command import compile
 from ggfps_cli.commands.describe_command import describe
 from ggfps_cli.commands.evaluate_command import evaluate
 from ggfps_cli.commands.extract_command import extract
@@ -40,7 +41,7 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
 )
-for command in (select, info, describe, extract, evaluate, toy):
+for command in (select, info, describe, extract, evaluate, toy, compile):
     app.command(cls=_SectionedCommand)(command)
 
 
