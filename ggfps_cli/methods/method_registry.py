@@ -8,6 +8,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, fields, replace
+from numbers import Integral
 from typing import TYPE_CHECKING, Any, Literal
 
 from ggfps_cli.errors import InputError
@@ -93,6 +94,13 @@ def _variance(candidates: Candidates, n: int, options: MethodOptions) -> Picks:
     return variance(candidates, n, options)
 
 
+@_method("cover", ("budget",), ("existing", "mpi"), nested=True, view="streamed frames")
+def _cover(candidates: Candidates, n: int, options: MethodOptions) -> Picks:
+    from ggfps_cli.methods.cover.coverage import cover
+
+    return cover(candidates, n, options)
+
+
 def method_named(name: str, option: str = "--method") -> Method:
     if name not in METHODS:
         raise InputError(f"{option} must be one of {', '.join(METHODS)}, not {name!r}")
@@ -132,6 +140,8 @@ def check_options(options: MethodOptions, **asked: bool) -> None:
     unusable += [ability for ability, needed in asked.items() if needed and ability not in entry.abilities]
     if unusable:
         raise InputError(f"--method {options.method} cannot honour {', '.join(map(flag, unusable))}. Leave it out.")
+    if options.budget is not None and not (isinstance(options.budget, Integral) and options.budget >= 1):
+        raise InputError(f"--budget must be a whole number of atoms from 1 up, not {options.budget!r}")
     if options.start is not None and options.init is not None:
         raise InputError("--start and --init both choose the first pick. Give one of them.")
     if asked.get("existing") and (options.start is not None or options.init is not None):

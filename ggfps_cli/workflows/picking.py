@@ -3,6 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
+from ggfps_cli.descriptors.descriptor_registry import DEFAULT
 from ggfps_cli.methods.method_registry import METHODS, pick
 from ggfps_cli.methods.problem import Candidates, Picks
 from ggfps_cli.options import MethodOptions
@@ -24,6 +25,9 @@ def pick_from_pool(pool: Pool, n: int, options: MethodOptions, ranks: Ranks = SI
         frames=None if pool.chosen_descriptor or pool.own_features else pool.frames,
         read_frames=pool.frame_batches if pool.has_frames else None,
         existing_frames=pool.existing_frames,
+        sizes=pool.sizes,
+        fchl19_cutoff=pool.descriptor.cutoff if pool.descriptor and pool.descriptor.name == DEFAULT.name else None,
+        own_features=pool.own_features,
         resolution=pool.resolution,
         ranks=ranks,
         first_row=sum(ranks.exchange(len(pool))[: ranks.rank]),

@@ -1,0 +1,105 @@
+"""Pick in rounds, each from a shortlist of frames that is small enough to hold in memory."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ggfps_cli.frames import Rows
+from ggfps_cli.methods.cover.draws import chances_by_rank, draw
+from ggfps_cli.methods.cover.environments import Environments
+from ggfps_cli.methods.cover.greedy import GreedySearch
+from ggfps_cli.methods.cover.loss import Targets
+from ggfps_cli.methods.cover.nearest import squared_distances
+from ggfps_cli.methods.cover.survey import Survey
+from ggfps_cli.runtime.progress import Advance
+
+# None of these depends on the number of picks, which is why the picks are nested.
+TARGETS = 4_096
+SHORTLIST_FRAMES, SHORTLIST_ATOMS, LEAST_SHORTLIST = 4_096, 2**19, 32
+PICKS_PER_ROUND, SHORTLISTED_PER_PICK = 256, 8
+BOOST_POWER = 1.0  # of a frame's mean squared force: among frames that cover alike, the strained one teaches more
+COPY_DISTANCE = 3e-3  # in units of an element's spread
+
+
+def shortlist_size(sizes: NDArray[np.int64]) -> int:
+    return int(np.clip(SHORTLIST_ATOMS / sizes.mean(), LEAST_SHORTLIST, SHORTLIST_FRAMES))
+
+
+class Rounds:
+    """The state of a selection, on rank 0. Call shortlist() and pick_from() in turn until the shortlist is empty."""
+
+    def __init__(
+        self, survey: Survey, rarities: NDArray[np.float32], costs: NDArray[np.int64], budget: int, seed: int
+    ) -> None:
+        """`rarities` and `costs` are those of the frames. Without --budget, each costs 1 and the budget is n."""
+        self.picks: list[int] = []
+        self.losses: list[float] = []
+        self._survey, self._rarities, self._costs, self._budget_left = survey, rarities, costs, budget
+        self._seeds = iter(range(seed << 32, (seed + 1) << 32))
+        self._boosts = survey.frame_forces**BOOST_POWER
+        self._open = costs <= budget  # not picked, no copy of a pick, and still affordable
+        self._covered = survey.existing()  # groups of atoms; the picks join them
+        self._witnesses: Targets | None = None
+
+    def shortlist(self) -> tuple[Rows, NDArray[np.float64]]:
+        """Ascending rows, and how many frames of the pool each stands for."""
+        rows, size = np.flatnonzero(self._open), shortlist_size(self._survey.sizes)
+        if len(rows) <= size:
+            return rows, np.ones(len(rows))
+        chances = chances_by_rank(self._rarities[rows], np.zeros(len(rows), np.int64))
+        chances[np.isin(rows, self._survey.frame_of_each_element)] = 1
+        places, counts = draw(size, np.ones(len(rows)), chances, next(self._seeds))
+        return rows[places], counts
+
+    def pick_from(self, rows: Rows, counts: NDArray[np.float64], frames: Environments, advance: Advance) -> None:
+        """One round, on a shortlist and the environments of its frames."""
+        chances = chances_by_rank(self._survey.rarities(frames), frames.numbers)
+        search = GreedySearch(
+            frames, self._boosts[rows] / self._costs[rows], *self._targets(rows, counts, frames, chances)
+        )
+        # The reported loss has targets of its own: those that guide the picks end up better covered than the pool.
+        if self._witnesses is None:
+            self._witnesses = self._targets(rows, counts, frames, chances)[0]
+
+        # A shortlist that is only a part of the pool soon runs out of good frames.
+        most = PICKS_PER_ROUND if (counts == 1).all() else min(PICKS_PER_ROUND, len(rows) // SHORTLISTED_PER_PICK + 1)
+        picked: list[int] = []
+        while len(picked) < most and self._open[rows].any():
+            best = search.best(self._open[rows])
+            self._open[rows[best]] = False
+            if search.helps(best) or not self._is_copy(frames, best, picked):
+                search.add(best)
+                picked.append(best)
+                self._budget_left -= int(self._costs[rows[best]])
+                self._open[rows] &= self._costs[rows] <= self._budget_left
+                advance(int(self._costs[rows[best]]))
+        self._open &= self._costs <= self._budget_left
+
+        self.picks += rows[picked].tolist()
+        new = frames.frames(np.array(picked, np.int64))
+        self._covered += [new.as_one_group()] if picked else []
+        for offer in self._witnesses.offers(new):
+            self._witnesses.accept(offer)
+            self.losses.append(self._witnesses.loss())
+
+    @property
+    def loss(self) -> float:
+        assert self._witnesses is not None
+        return self._witnesses.loss()
+
+    def _targets(
+        self, rows: Rows, counts: NDArray[np.float64], frames: Environments, chances: NDArray[np.float64]
+    ) -> tuple[Targets, Rows]:
+        """Fresh targets from the shortlist, with the gaps that are left so far, and the place of each one's frame."""
+        owners = frames.owners
+        atoms, atom_counts = draw(TARGETS, counts[owners], chances, next(self._seeds))
+        targets = Targets(frames.atoms(atoms), atom_counts, self._boosts[rows[owners[atoms]]])
+        for group in self._covered:
+            targets.accept(targets.offers(group)[0])
+        return targets, owners[atoms]
+
+    def _is_copy(self, frames: Environments, place: int, picked: list[int]) -> bool:
+        """Whether every atom of this frame has a twin in the existing frames or the picks, this round's included."""
+        frame = frames.frames(np.array([place]))
+        groups = [*self._covered, frames.frames(np.array(picked, np.int64)).as_one_group()]
+        squares = np.min([squared_distances(frame, group)[0] for group in groups], axis=0)
+        return bool(squares.max() <= COPY_DISTANCE**2)
