@@ -1,6 +1,7 @@
-"""Nyström's method for the kernel k(A, B): the mean of exp(−|x − y|² / 2σ²) over two frames' pairs of like sites.
+"""Approximate the covariance of two frames from their likeness to a few landmarks (Nyström's method).
 
-The landmarks are single sites, not frames, so a frame costs in proportion to its atoms and not to their square.
+The covariance k(A, B) is the mean of exp(−|x − y|² / 2σ²) over the two frames' pairs of sites of one kind. The
+landmarks are single sites, not frames, so a frame costs in proportion to its atoms and not to their square.
 """
 
 from dataclasses import dataclass
@@ -15,22 +16,22 @@ from ggfps_cli.runtime import threads
 from ggfps_cli.runtime.progress import Advance
 
 SIGMAS = 2.0 ** np.arange(4, -5, -1)  # in units of the landmarks' spread
-ROUNDING = 1e-12  # of a kernel value
+ROUNDING = 1e-12  # of a covariance value
 TILE = 256  # rows of a product; fixed, so that no rounding depends on the thread count
 
 
 @dataclass(frozen=True)
-class Kind:
-    """The landmarks of one kind of site."""
+class LandmarksOfKind:
+    """The landmarks of one kind of site, such as one element."""
 
     centre: NDArray[np.float64]
     points: NDArray[np.float64]  # (landmarks, width) from the centre, in units of σ
-    cholesky: NDArray[np.float64]  # of the kernel among them, in the lower triangle
+    cholesky: NDArray[np.float64]  # of the covariance among them, in the lower triangle
     columns: slice  # among the landmarks of all kinds
 
 
 class Landmarks:
-    """About `count` sites are drawn, and those that rounding cannot tell from a blend of the others are dropped."""
+    """About `count` sites, drawn at random. Any that is a blend of the others to within rounding is dropped."""
 
     def __init__(self, sites: Sites, count: int, generator: np.random.Generator) -> None:
         self._sites = sites
@@ -43,21 +44,24 @@ class Landmarks:
         centres = {kind: np.median(group, axis=0) for kind, group in groups.items()}
         groups = {kind: group - centres[kind] for kind, group in groups.items()}
 
-        # The smoothest kernel that keeps half of the landmarks. In few dimensions that takes a narrow one.
-        for self.sigma in SIGMAS * _median_length(np.vstack(list(groups.values()))):
-            self.kinds: dict[int, Kind] = {}
+        # Take the largest σ that keeps half of the landmarks. Vectors with few dimensions need a small one.
+        for sigma in SIGMAS * _median_length(np.vstack(list(groups.values()))):
+            self.sigma = sigma
+            self.kinds: dict[int, LandmarksOfKind] = {}
             self._count = 0
             for kind, group in groups.items():
                 points = group / self.sigma
                 cholesky, order, rank, _ = dpstrf(_gaussian(points, points), tol=ROUNDING, lower=True)
                 columns = slice(self._count, self._count + rank)
-                self.kinds[kind] = Kind(centres[kind], points[order[:rank] - 1], cholesky[:rank, :rank], columns)
+                self.kinds[kind] = LandmarksOfKind(
+                    centres[kind], points[order[:rank] - 1], cholesky[:rank, :rank], columns
+                )
                 self._count += rank
             if 2 * self._count >= len(drawn):
                 break
 
     def similarities(self, rows: NDArray[np.int64], advance: Advance) -> NDArray[np.float64]:
-        """(frames, landmarks): the mean kernel of each frame's sites with each landmark."""
+        """The mean covariance of each frame's sites with each landmark, of shape (frames, landmarks)."""
         parts = []
         for part in batches(self._sites, rows, max(self._sites.width, TILE)):
             parts.append(self._similarities_of_batch(part))
@@ -72,7 +76,9 @@ class Landmarks:
             members = np.flatnonzero(self._sites.kinds[places] == number)
             tiles += [(kind, members[start : start + TILE]) for start in range(0, len(members), TILE)]
 
-        def sum_by_frame(tile: tuple[Kind, NDArray[np.int64]]) -> tuple[NDArray[np.int64], NDArray[np.float64]]:
+        def sum_by_frame(
+            tile: tuple[LandmarksOfKind, NDArray[np.int64]],
+        ) -> tuple[NDArray[np.int64], NDArray[np.float64]]:
             kind, members = tile
             frames, starts = np.unique(owners[members], return_index=True)
             adder = csr_array((np.ones(len(members)), np.arange(len(members)), np.append(starts, len(members))))
@@ -85,7 +91,7 @@ class Landmarks:
 
 
 def _draw_sites(sites: Sites, count: int, generator: np.random.Generator) -> NDArray[np.int64]:
-    """Ascending. A small frame is as likely as a large one, and rare kinds get more than their share."""
+    """Draw sites, in ascending order. Small and large frames are equally likely, and rare kinds are favoured."""
     sizes = np.diff(sites.offsets)
     chances = np.repeat(1 / sizes, sizes)
     shares = np.sqrt(np.bincount(sites.kinds, chances))
@@ -105,6 +111,6 @@ def _gaussian(left: NDArray[np.float64], right: NDArray[np.float64]) -> NDArray[
 
 
 def _median_length(vectors: NDArray[np.float64]) -> float:
-    """Of those that are not zero, without overflow or underflow."""
+    """The median length of the vectors that are not zero. They are scaled first, so that no square overflows."""
     largest = np.abs(vectors).max()
     return largest * np.median(np.linalg.norm(vectors[vectors.any(axis=1)] / largest, axis=1)) if largest else 1.0

@@ -1,4 +1,4 @@
-"""Features for variance reduction: the leading principal components of the kernel of landmarks.py, and a constant."""
+"""Features for variance reduction: a constant, and the leading principal components of landmarks.py's covariance."""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -30,7 +30,7 @@ def nystrom_features(
     existing = len(frames) - candidates.size
     components = int(np.clip(COMPONENTS_PER_FRAME * (n + existing), *COMPONENTS_RANGE))
     generator = np.random.default_rng(seed)
-    with threadpool_limits(1), progress.task("Building the kernel", len(frames)) as advance:
+    with threadpool_limits(1), progress.task("Comparing atoms", len(frames)) as advance:
         landmarks = Landmarks(sites, int(np.clip(LANDMARKS_PER_COMPONENT * components, *LANDMARKS_RANGE)), generator)
         sample = np.union1d(generator.permutation(frames)[:_FRAMES_AT_ONCE], landmarks.frame_for_each_kind)
         similarities = landmarks.similarities(sample, advance)
@@ -48,7 +48,7 @@ def nystrom_features(
 
 
 def _sites(candidates: Candidates) -> Sites:
-    """Of the candidates, and then of the existing frames."""
+    """The sites of the candidates, followed by those of the existing frames."""
     if candidates.frames is None:
         assert candidates.features is not None
         return FeatureSites(candidates.features, candidates.existing)
@@ -57,7 +57,7 @@ def _sites(candidates: Candidates) -> Sites:
 
 
 def _principal_axes(centred: NDArray[np.float64], landmarks: Landmarks, components: int) -> NDArray[np.float64]:
-    """What turns centred similarities into flattened principal components."""
+    """The matrix that turns centred similarities into principal components, their variances raised to FLATTENING."""
     kinds = landmarks.kinds.values()
     whitened = np.vstack(
         threads.run_all(lambda kind: solve_triangular(kind.cholesky, centred[:, kind.columns].T, lower=True), kinds)

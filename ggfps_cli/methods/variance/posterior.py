@@ -1,7 +1,8 @@
 """A Gaussian process on a pool, and how much each frame would lower its loss.
 
 The process is f(j) = φ_j · θ with θ ~ N(0, I), seen through noise of variance s. Given some frames, θ has a
-covariance Σ. The probe t is a function known on the whole pool, and r is what the process's fit to it misses. Then
+covariance Σ. The probe is a stand-in for the energy that is known on the whole pool (the squared force norm), and r
+is what the process's fit to it misses. Then
 
     loss = Σ_j w_j (φ_jᵀ Σ φ_j + r_j²)
 
@@ -30,7 +31,9 @@ _multiply = Kernel("ggfps_cli.methods.variance.posterior_kernel", "multiply")
 
 @dataclass(frozen=True)
 class WeightedPool:
-    features: NDArray[np.float32]  # (M, D) φ, padded to whole vectors
+    """The candidates' features, and how much each candidate counts in the loss."""
+
+    features: NDArray[np.float32]  # (M, D) φ, padded to the width of the processor's vectors
     weights: NDArray[np.float64]  # (M,) w, summing to 1
     moments: NDArray[np.float64]  # (D, D) A
 
@@ -45,7 +48,10 @@ class WeightedPool:
 
 
 class Posterior:
-    """Existing frames come without a probe value, so theirs is taken from `probe_fit`, a θ fitted to the whole pool."""
+    """The process, given the frames added so far.
+
+    Existing frames come without a probe value, so theirs is taken from `probe_fit`, a θ fitted to the whole pool.
+    """
 
     def __init__(
         self,
@@ -76,16 +82,16 @@ class Posterior:
             scaled = rows if existing is None else rows @ covariance
             return np.array([np.vecdot(scaled, rows), np.vecdot(scaled @ pool.moments, scaled)])
 
-        # φᵀ Σ φ and φᵀ Σ A Σ φ
-        self._variances, self._reach = np.hstack(threads.run_all(quadratic_forms, _chunks(size)))
+        # For each frame: its own variance φᵀ Σ φ, and its squared covariance with the pool, φᵀ Σ A Σ φ
+        self._variances, self._influence = np.hstack(threads.run_all(quadratic_forms, _chunks(size)))
 
     def gains(self) -> NDArray[np.float64]:
         """How far adding each frame would lower the loss."""
         spread = self._variances + self._noise
-        return (self._reach * (1 - self._misses**2 / spread) + 2 * self._misses * self._alignment) / spread
+        return (self._influence * (1 - self._misses**2 / spread) + 2 * self._misses * self._alignment) / spread
 
     def add(self, row: int) -> None:
-        """Σ ← Σ − c · u uᵀ, with u = Σ φ_row."""
+        """Learn from one more frame: Σ ← Σ − c · u uᵀ, with u = Σ φ_row and c = 1 / d_row."""
         frame = self._pool.features[row].astype(np.float64)
         u = dsymv(1.0, self._covariance, frame)
         c = 1 / (frame @ u + self._noise)
@@ -98,7 +104,7 @@ class Posterior:
 
         threads.run_all(lambda multiply: multiply(), self._passes)
         along, across, self._alignment = self._products
-        self._reach += c * along * (c * (u @ moved) * along - 2 * across)
+        self._influence += c * along * (c * (u @ moved) * along - 2 * across)
         self._variances -= c * along**2
         self._misses -= step * along
 

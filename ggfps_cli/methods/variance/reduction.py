@@ -23,10 +23,10 @@ from ggfps_cli.runtime import progress
 
 log = logging.getLogger(__name__)
 
-# N frames can pin down N directions at best. What lies beyond those is the unit of the noise and of both losses.
+# N frames can pin down at most N directions. The noise and both parts of the loss are scaled by the variance left over.
 NOISE = 0.5
 PROBE_WEIGHT = 1.5
-LEAST_VARIANCE_LEFT = 1e-5  # as shares of the whole, lest a pool that is easy to learn divide by zero
+LEAST_VARIANCE_LEFT = 1e-5  # floors, as shares of the whole: a pool that is easy to learn would divide by zero
 LEAST_PROBE_LEFT = 1e-2
 
 # A frame weighs 1 + c·z². High forces need less help, because their variance is large already.
@@ -53,7 +53,7 @@ def variance(candidates: Candidates, n: int, options: MethodOptions) -> Picks:
 
 
 def variance_reduction(candidates: Candidates, n: int, options: MethodOptions) -> Picks:
-    """Each pick lowers the loss most. The distances are NaN, but 0 where only copies of earlier frames were left."""
+    """Pick n times the frame that lowers the loss most. A pick has no distance, unless it is a copy and has 0."""
     if candidates.force_norms is None:
         if options.force_scale is not None:
             raise InputError("--force-scale needs forces for every frame. Leave it out, and all frames weigh the same.")
@@ -75,7 +75,7 @@ def variance_reduction(candidates: Candidates, n: int, options: MethodOptions) -
 
 
 def process_for(candidates: Candidates, n: int, options: MethodOptions) -> Process:
-    """Without forces the weights are equal and the probe is zero."""
+    """Set up the Gaussian process for n picks. Without forces the weights are equal and the probe is zero."""
     assert candidates.features is not None
     norms = np.ones(candidates.size) if candidates.force_norms is None else candidates.force_norms
     norms = rank_scaled(norms) if options.force_scale == "rank" else norms / (norms.max() or 1)
@@ -98,7 +98,7 @@ def process_for(candidates: Candidates, n: int, options: MethodOptions) -> Proce
 
 
 def _deviations(values: NDArray[np.float64]) -> NDArray[np.float64]:
-    """From the mean, in standard deviations. Values that differ by rounding alone give 0."""
+    """How many standard deviations each value lies from the mean. Values that differ by rounding alone give 0."""
     if values.std() <= 1e-9 * values.mean():
         return np.zeros(len(values))
     return np.clip((values - values.mean()) / values.std(), -MOST_DEVIATIONS, MOST_DEVIATIONS)

@@ -1,4 +1,4 @@
-"""Frames as sets of vectors, for a kernel that compares only vectors of one kind."""
+"""Frames as sets of sites. A site is an atom, or a whole frame with one vector. It is compared within a kind."""
 
 from itertools import pairwise
 from typing import Protocol
@@ -22,11 +22,11 @@ class Sites(Protocol):
     width: int
 
     def vectors(self, rows: NDArray[np.int64]) -> NDArray[np.floating]:
-        """Those of all sites of these ascending frames."""
+        """The vectors of all sites of these frames, whose rows must ascend."""
 
 
 class AtomSites:
-    """A site for each atom: its FCHL19 vector, of its element's kind."""
+    """A site for each atom. Its vector is FCHL19, and its kind is its element."""
 
     def __init__(self, frames: FrameBatch) -> None:
         self._frames, self._elements = frames, frames.elements
@@ -53,7 +53,7 @@ class FeatureSites:
 
 
 def batches(sites: Sites, rows: NDArray[np.int64], width: int) -> list[NDArray[np.int64]]:
-    """Ascending frames in parts that fit in memory at this many values for each site."""
+    """Divide ascending rows into parts that are small enough to hold `width` values for each of their sites."""
     part = offsets_of(np.diff(sites.offsets)[rows])[:-1] * width // _BATCH_VALUES
     return [rows[start:stop] for start, stop in pairwise([*np.unique(part, return_index=True)[1], len(rows)])]
 
