@@ -6,13 +6,14 @@ import ase.io
 import h5py
 import numpy as np
 from ase import Atoms, units
-from ase.build import bulk
+from ase.build import bulk, fcc111
+from ase.cluster import Icosahedron
+from ase.constraints import FixAtoms
 from ase.calculators.emt import EMT
 from ase.calculators.singlepoint import SinglePointCalculator
 from ase.md.langevin import Langevin
 from ase.md.velocitydistribution import thermalize_momenta
 from ase.optimize import BFGS
-from tblite.ase import TBLite
 
 FOLDER = Path(__file__).parent
 KCAL_PER_MOL = units.kcal / units.mol
@@ -54,16 +55,18 @@ def run_dynamics(atoms: Atoms, kelvin: float, step_fs: float, stride: int, frame
     trajectory = []
     for _ in range(frames):
         dynamics.run(stride)
-        labels = {"energy": atoms.get_potential_energy(), "forces": atoms.get_forces()}
+        labels = {"energy": atoms.get_potential_energy(), "forces": atoms.get_forces(apply_constraint=False)}
         if atoms.pbc.all():
             labels["stress"] = atoms.get_stress()
-        frame = Atoms(atoms.numbers, atoms.positions, cell=atoms.cell, pbc=atoms.pbc)
+        frame = Atoms(atoms.numbers, atoms.positions, cell=atoms.cell, pbc=atoms.pbc, constraint=atoms.constraints)
         frame.calc = SinglePointCalculator(frame, **labels)
         trajectory.append(frame)
     return trajectory
 
 
 def aspirin_trajectory() -> list[Atoms]:
+    from tblite.ase import TBLite
+
     molecule = Atoms([atom[0] for atom in ASPIRIN], [atom[1:] for atom in ASPIRIN])
     molecule.calc = TBLite(method="GFN2-xTB", verbosity=0)
     BFGS(molecule, logfile=None).run(fmax=0.05)
@@ -75,6 +78,33 @@ def alloy_trajectory() -> list[Atoms]:
     crystal.symbols = np.random.default_rng(1).permutation(["Cu"] * 16 + ["Ag"] * 8 + ["Au"] * 8)
     crystal.calc = EMT()
     return run_dynamics(crystal, 900, step_fs=5.0, stride=10, frames=200, seed=2)
+
+
+def uneven_pool() -> list[Atoms]:
+    """A pool as campaigns leave it: one long, quiet run, and short runs of all that is more interesting."""
+    crystal = bulk("Cu", a=3.7, cubic=True).repeat(2)
+    crystal.symbols[::4] = "Au"
+    slab = fcc111("Cu", (3, 3, 3), a=3.6, vacuum=6.0, periodic=True)
+    slab.symbols[-3:] = "Au"
+    slab.constraints = FixAtoms(range(9))
+    cluster = Icosahedron("Au", 2)
+    cluster.center(vacuum=6.0)
+    cluster.pbc = True
+    runs = [
+        ("bulk", crystal, 300, 220),
+        ("vacancy", crystal[:-1], 600, 25),
+        ("surface", slab, 600, 25),
+        ("hot", crystal, 1800, 20),
+        ("cluster", cluster, 600, 10),
+    ]
+    pool = []
+    for seed, (name, start, kelvin, frames) in enumerate(runs):
+        atoms = start.copy()
+        atoms.calc = EMT()
+        for frame in run_dynamics(atoms, kelvin, step_fs=5.0, stride=10, frames=frames, seed=seed):
+            frame.info |= {"config_type": name, "temperature": kelvin}
+            pool.append(frame)
+    return pool
 
 
 def write_md17(path: Path, trajectory: list[Atoms]) -> None:
@@ -115,6 +145,7 @@ def main() -> None:
     write_md17(FOLDER / "traj.npz", aspirin[:200])
     write_h5md(FOLDER / "traj.h5", aspirin[:200])
     ase.io.write(FOLDER / "alloy.xyz", alloy_trajectory())
+    ase.io.write(FOLDER / "uneven.xyz", uneven_pool())
 
 
 if __name__ == "__main__":

@@ -26,6 +26,7 @@ def write_report(
     options: Options,
     keep_isolated: bool,
     warnings: list[str],
+    output_format: str | None = None,
 ) -> None:
     screened, picks = result.screened, result.picks
     descriptor = screened.inputs.descriptor
@@ -36,6 +37,7 @@ def write_report(
         "arguments": given,
         "options": {"n": n, **options.keywords(), **vars(with_defaults(options.method))},
         "keep_isolated": keep_isolated,
+        "output_format": output_format,
         "inputs": [input_facts(entry) for entry in screened.inputs.entries],
         "descriptor": descriptor and {"name": descriptor.name, "cutoff": result.cutoff},
         "force_norm": screened.force_norm,

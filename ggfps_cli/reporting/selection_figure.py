@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from ggfps_cli.methods.problem import Picks
 from ggfps_cli.pool.pool import Pool
 from ggfps_cli.reporting.distributions import Quantity, draw_distribution, quantities_of
-from ggfps_cli.reporting.figure import PICKS_COLOUR, POOL_COLOUR, check_figure_path, saved_figure
+from ggfps_cli.reporting.figure import PICKS_COLOUR, POOL_COLOUR, check_figure_path, log_scale, saved_figure
 from ggfps_cli.reporting.projection import principal_map
 
 if TYPE_CHECKING:
@@ -43,6 +43,7 @@ def draw_selection(pool: Pool, picks: Picks, title: str, path: Path) -> None:
             axes = figure.add_subplot(grid[-1, -1])
             if picks.losses is not None and has_losses:
                 _draw_against_pick(axes, picks.losses, "loss", "What the picks leave uncovered")
+                log_scale(axes, "x")
             else:
                 _draw_against_pick(axes, picks.distances, "distance", "Distance to the nearest earlier pick")
 
