@@ -7,10 +7,10 @@ import h5py
 import numpy as np
 from ase import Atoms, units
 from ase.build import bulk, fcc111
-from ase.cluster import Icosahedron
-from ase.constraints import FixAtoms
 from ase.calculators.emt import EMT
 from ase.calculators.singlepoint import SinglePointCalculator
+from ase.cluster import Icosahedron
+from ase.constraints import FixAtoms
 from ase.md.langevin import Langevin
 from ase.md.velocitydistribution import thermalize_momenta
 from ase.optimize import BFGS
