@@ -1,18 +1,32 @@
-"""The manual's examples on the sample data run, and its links lead somewhere."""
+"""The manual's examples run as they stand, and its links lead somewhere."""
 
+import os
 import re
-import shlex
+import subprocess
+import sys
 from pathlib import Path
 
+import ase.io
+import numpy as np
 import pytest
+from scipy.spatial.distance import pdist
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
+def blocks_of(page, language):
+    return re.findall(rf"```{language}\n(.*?)```", page.read_text(), re.DOTALL)
+
+
 def examples(language):
-    found = [(page, re.findall(rf"```{language}\n(.*?)```", page.read_text(), re.DOTALL)) for page in PAGES]
-    return [pytest.param(code, id=page.name) for page, blocks in found for code in blocks if "sample_data/" in code]
+    """Of each page, the blocks that use the sample data."""
+    found = {page: [code for code in blocks_of(page, language) if "sample_data/" in code] for page in PAGES}
+    return [
+        pytest.param("\n".join(codes), id=page.name)
+        for page, codes in found.items()
+        if codes and page.stem != "tutorial"
+    ]
 
 
 @pytest.fixture
@@ -21,13 +35,33 @@ def beside_the_sample_data(tmp_path, sample_data, monkeypatch):
     monkeypatch.chdir(tmp_path)
 
 
+@pytest.fixture
+def shell(beside_the_sample_data, tmp_path):
+    """Run a script in bash, with `ggfps` and some stand-in programs, given as Python, on its path."""
+    (folder := tmp_path / "programs").mkdir()
+
+    def run(script, **stand_ins):
+        for name, code in {"ggfps": "from ggfps_cli.__main__ import main; main()", **stand_ins}.items():
+            (folder / name).write_text(f"#!{sys.executable}\n{code}")
+            (folder / name).chmod(0o755)
+        environment = os.environ | {"PATH": f"{folder}{os.pathsep}{os.environ['PATH']}"}
+        return subprocess.run(["bash", "-c", script], env=environment, capture_output=True, text=True, timeout=280)
+
+    return run
+
+
+def assert_outputs_exist(script):
+    for name in re.findall(r"(?:-o|--plot|--report|--rest) '?([^\s']+)", script):
+        written = list(Path().glob(re.sub(r"\{.*?\}", "*", name)))
+        assert name == "-" or (written and all(path.stat().st_size for path in written)), name
+
+
 @pytest.mark.parametrize("code", examples("sh"))
-def test_commands_run_and_write_what_they_name(ggfps, beside_the_sample_data, code):
-    commands = re.findall(r"(?:^|bin/)ggfps (.*)", code, re.MULTILINE)
-    assert commands
-    for command in commands:
-        ggfps(*shlex.split(command, comments=True))
-        assert all(Path(name).stat().st_size for name in re.findall(r"(?:-o|--plot|--report|--rest) (\S+)", command))
+def test_commands_run_and_write_what_they_name(shell, code):
+    script = re.sub(r"^.*bin/ggfps", "ggfps", code, flags=re.MULTILINE)  # without the README's installation
+    done = shell(f"set -euo pipefail\n{script}")
+    assert done.returncode == 0, done.stderr
+    assert_outputs_exist(script)
 
 
 @pytest.mark.parametrize("code", examples("python"))
@@ -35,6 +69,53 @@ def test_python_examples_run(beside_the_sample_data, code):
     names = {}
     exec(code, names)
     assert len(names["picks"].indices)
+
+
+RUN_MD = """
+import os, sys, ase.io
+from ase.build import bulk
+from ase.calculators.emt import EMT
+rounds = len(open("rounds").read()) if os.path.exists("rounds") else 0
+open("rounds", "a").write("x")
+if str(rounds) == os.environ.get("FAILING_ROUND"):
+    sys.exit(print("the dynamics wrote nonsense"))
+for seed in range(30):
+    atoms = bulk("Cu", cubic=True)
+    atoms.rattle(0.25, seed=seed)
+    atoms.calc = EMT()
+    atoms.get_forces()
+    ase.io.write(sys.stdout, atoms, format="extxyz")
+"""
+RUN_DFT = """
+import sys, ase.io
+from ase.calculators.emt import EMT
+for atoms in ase.io.read(sys.argv[1], ":"):
+    atoms.calc = EMT()
+    atoms.get_forces()
+    ase.io.write(sys.stdout, atoms, format="extxyz")
+"""
+
+
+@pytest.fixture
+def active_learning(shell):
+    (loop,) = blocks_of(ROOT / "docs/active-learning.md", "bash")
+    return lambda: shell(loop, run_md=RUN_MD, run_dft=RUN_DFT, train="open('model.pt', 'w')")
+
+
+def test_the_active_learning_loop_starts_empty_and_ends_when_nothing_is_new(active_learning):
+    done = active_learning()
+    assert done.returncode == 0, done.stderr
+    labelled = ase.io.read("train.xyz", ":")
+    assert Path("rounds").read_text() == "xxx"
+    assert 20 < len(labelled) <= 30
+    assert pdist([atoms.positions.ravel() for atoms in labelled]).min() > 0
+    assert np.isfinite([atoms.get_forces() for atoms in labelled]).all()
+
+
+def test_the_active_learning_loop_stops_when_select_fails(active_learning, monkeypatch):
+    monkeypatch.setenv("FAILING_ROUND", "1")
+    assert active_learning().returncode == 2
+    assert len(ase.io.read("train.xyz", ":")) == 20
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

@@ -5,8 +5,8 @@ import textwrap
 from typing import Any
 
 import numpy as np
-from ase.data import chemical_symbols
 
+from ggfps_cli.formats.elements import SYMBOLS
 from ggfps_cli.pool.contents import InputContents
 from ggfps_cli.pool.records import Status
 from ggfps_cli.reporting.report import input_facts
@@ -40,15 +40,17 @@ def info_text(contents: InputContents, warnings: list[str]) -> str:
 def _facts(contents: InputContents, warnings: list[str]) -> dict[str, Any]:
     records, inputs = contents.records, [input_facts(entry) for entry in contents.inputs.entries]
     sizes = records["atoms"] if len(records) else np.zeros(1)
-    keys = ("force_key", "energy_key", "length_unit", "energy_unit", "force_unit")
+    keys = ("force_key", "energy_key", "length_unit")
     return {
         "format_version": FORMAT_VERSION,
         "frames": len(records),
         "atoms": {"min": int(sizes.min()), "max": int(sizes.max())},
-        "elements": [chemical_symbols[number] for number in contents.elements],
+        "elements": [SYMBOLS[number] for number in contents.elements],
         "periodic_frames": int(records["periodic"].sum()),
         "isolated_atoms": int(np.count_nonzero(records["status"] == Status.ISOLATED)),
-        **{key: inputs[0][key] for key in keys},
+        "unconverged_frames": int(np.count_nonzero(records["status"] == Status.UNCONVERGED)),
+        **{key: next(filter(None, (each[key] for each in inputs)), None) for key in keys},
+        **{key: getattr(contents.inputs.units, key) for key in ("energy_unit", "force_unit")},
         "l2_force_norm": spread_of(records["l2"]),
         "inputs": inputs,
         "warnings": warnings + contents.problems,
