@@ -6,7 +6,7 @@ import sys
 import pytest
 
 
-@pytest.mark.parametrize("script", ["reproduce.py", "variance.py"])
+@pytest.mark.parametrize("script", ["reproduce.py", "variance.py", "potentials.py"])
 def test_an_accuracy_benchmark_starts(request, script):
     command = [sys.executable, request.config.rootpath / "benchmarks" / script, "--help"]
     done = subprocess.run(command, capture_output=True, text=True)

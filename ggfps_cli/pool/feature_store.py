@@ -12,6 +12,7 @@ from ggfps_cli.descriptors.descriptor import Atoms, Descriptor
 from ggfps_cli.errors import InputError
 from ggfps_cli.frames import is_run
 from ggfps_cli.runtime.mapped_pages import keep_resident_below
+from ggfps_cli.runtime.memory import address_space_left
 
 log = logging.getLogger(__name__)
 
@@ -87,6 +88,11 @@ class _FeatureRows:
         self._memory = self._scratch = None
         if held + self._size + capacity * _BYTES_BESIDE_A_ROW + _BYTES_BESIDE_ALL <= memory_limit:
             self._memory = np.empty((capacity, self._width), self.dtype)
+        elif (left := address_space_left()) is not None and self._size > left:  # a mapped file counts too
+            raise InputError(
+                f"The descriptors need {self._size / 2**20:,.0f} MB, and `ulimit -v` leaves {left / 2**20:,.0f} MB. "
+                "Raise that limit, or thin the pool with --frames."
+            )
         else:
             log.info(f"Memory is short, so {self._size / 2**20:,.0f} MB of descriptors go to a scratch file in TMPDIR.")
             # It has no name, so not even a killed job leaves it behind.

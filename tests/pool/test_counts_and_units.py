@@ -108,3 +108,10 @@ def test_an_empty_existing_file_is_the_first_round(tmp_path, name, content):
     path = saved(tmp_path / "md.xyz", jiggled(count=10))
     (tmp_path / name).write_bytes(content)
     assert run(path, n=4, existing=tmp_path / name).indices.tolist() == run(path, n=4).indices.tolist()
+
+
+def test_descriptors_beyond_the_address_space_are_refused_before_the_work(sample_data, monkeypatch):
+    monkeypatch.setattr("ggfps_cli.pool.feature_store.address_space_left", lambda: 2**20)
+    with pytest.raises(InputError, match="ulimit -v"):
+        run(sample_data / "traj.xyz", n=2, max_memory="1M")
+    assert len(run(sample_data / "traj.xyz", n=2, max_memory="1M", frames="::10").indices) == 2
