@@ -1,14 +1,17 @@
-"""A list of ase.Atoms as an input."""
+"""The ase.Atoms of a Python call as an input: a list is read where it is, and a generator through a spool."""
 
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import ExitStack
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import ExitStack, closing, contextmanager
+from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from ggfps_cli.formats.labelled import LabelledSource
-from ggfps_cli.formats.readers.block import Wanted, within
+from ggfps_cli.formats.readers.block import Block, Wanted, within
 from ggfps_cli.formats.readers.partners import PairedReader, read_cells
 from ggfps_cli.formats.readers.reader import Reader, Request
+from ggfps_cli.formats.readers.single_frames import is_wanted, merged
+from ggfps_cli.formats.readers.spool import Spool, detached
 from ggfps_cli.formats.readers.through_ase.images import ImageReader
 from ggfps_cli.formats.source import Source
 from ggfps_cli.options import ReadOptions
@@ -16,9 +19,23 @@ from ggfps_cli.options import ReadOptions
 if TYPE_CHECKING:
     from ase import Atoms
 
+_NAME, _FORMAT = "<atoms>", "atoms"
+
+
+@dataclass
+class SpooledAtoms:
+    """All that a generator has yielded."""
+
+    spool: Spool
+    frames: int
+    frames_without_atoms: list[int]  # as in a list, such a frame is an error only if it is read
+
+    def __repr__(self) -> str:
+        return _NAME
+
 
 class _ListReader(ImageReader):
-    format = "atoms"
+    format = _FORMAT
 
     def __init__(self, request: Request, images: Sequence["Atoms"]) -> None:
         super().__init__(request)
@@ -30,6 +47,10 @@ class _ListReader(ImageReader):
     def images(self, wanted: Wanted) -> Iterator[tuple[int, "Atoms"]]:
         return ((frame, self._images[frame]) for frame in within(wanted, 0, self.count()).tolist())
 
+    def snapshot(self, frame: int, atoms: "Atoms") -> Block:
+        """The frame as it is now, even if the Atoms or their calculator are changed later."""
+        return detached(self._block(frame, atoms))
+
     def _results(self, atoms: "Atoms") -> Mapping[str, Any]:
         # A calculator that several images share holds the results of the last one only.
         results = super()._results(atoms)
@@ -39,11 +60,56 @@ class _ListReader(ImageReader):
         return results
 
 
+class _SpoolReader(Reader):
+    format = _FORMAT
+
+    def __init__(self, request: Request, spooled: SpooledAtoms) -> None:
+        super().__init__(request)
+        self.files, self._spooled = (), spooled
+
+    def count(self) -> int:
+        return self._spooled.frames
+
+    def blocks(self, wanted: Wanted) -> Iterator[Block]:
+        for frame in self._spooled.frames_without_atoms:
+            if is_wanted(wanted, frame):
+                raise self.error("it has no atoms.", frame)
+        return self._spooled.spool.blocks(wanted)
+
+
+@contextmanager
+def spooled(images: Iterable["Atoms"], feature_key: str | None) -> Iterator[SpooledAtoms]:
+    """Run through the images once, with one batch of them in memory at a time.
+
+    Each is copied before the next is asked for, since an MD loop yields the same Atoms object again and again.
+    """
+    reader = _ListReader(Request(_NAME, Path(), ReadOptions(), feature_key), ())
+    with closing(Spool()) as spool:
+        result = SpooledAtoms(spool, 0, [])
+
+        def snapshots() -> Iterator[Block]:
+            for frame, atoms in enumerate(images):
+                result.frames += 1
+                if len(atoms):
+                    yield reader.snapshot(frame, atoms)
+                else:
+                    result.frames_without_atoms.append(frame)
+
+        for block in merged(snapshots()):
+            spool.append(block)
+        yield result
+
+
 def atoms_source(
-    images: Sequence["Atoms"], options: ReadOptions, *, feature_key: str | None = None, need_forces: bool = True
+    images: Sequence[Any], options: ReadOptions, *, feature_key: str | None = None, need_forces: bool = True
 ) -> Source:
-    """Forces are taken as they stand on each image. No calculation is run."""
-    reader: Reader = _ListReader(Request("<atoms>", Path(), options, feature_key, need_forces), images)
+    """The frames of a list of Atoms, or of a list that holds just one SpooledAtoms.
+
+    Forces are taken as they stand on each image. No calculation is run.
+    """
+    request = Request(_NAME, Path(), options, feature_key, need_forces)
+    is_spooled = len(images) == 1 and isinstance(images[0], SpooledAtoms)
+    reader: Reader = _SpoolReader(request, images[0]) if is_spooled else _ListReader(request, images)
     if options.forces:
         raise reader.error("a forces file goes with a trajectory file. Put the forces on the Atoms.")
     if options.cell:
