@@ -1,6 +1,6 @@
 """What `select` returns."""
 
-from dataclasses import KW_ONLY, InitVar, dataclass, field
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -23,22 +23,32 @@ class _Details:
     warnings: list[str] = field(default_factory=list)
 
 
-@dataclass(frozen=True)
-class Selection:
-    """The picks. Each of the four fields has a value for each pick, in pick order; NaN marks one that does not apply.
+class _WithDetails:
+    """Holds the details in a slot, so that vars() and dataclasses.astuple() of a Selection give just its arrays."""
 
-    All else is a property, so that dataclasses.astuple gives just the four arrays.
-    """
+    __slots__ = ("_details",)
+
+    @property
+    def _run(self) -> _Details:
+        return getattr(self, "_details", None) or _Details()
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {**vars(self), "_details": self._run}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """Lets copy and multiprocessing fill the slot of a frozen object."""
+        for name, value in state.items():
+            object.__setattr__(self, name, value)
+
+
+@dataclass(frozen=True)
+class Selection(_WithDetails):
+    """The picks. Each field has a value for each pick, in pick order. NaN marks one that does not apply."""
 
     indices: NDArray[np.int64]  # from 0, counting the frames of the inputs as given
     force_norms: NDArray[np.float64]
     betas: NDArray[np.float64]  # the exponent of the force norm at each pick
     distances: NDArray[np.float64]  # to the nearest earlier pick or existing frame
-    _: KW_ONLY
-    _details: InitVar[_Details | None] = None
-
-    def __post_init__(self, _details: _Details | None) -> None:
-        object.__setattr__(self, "_details", _details)
 
     def __len__(self) -> int:
         return len(self.indices)
@@ -79,12 +89,7 @@ class Selection:
 
     def to_dict(self) -> dict[str, Any]:
         """All fields and properties by name, ready for json.dump. NaN becomes None."""
-        arrays = {name: getattr(self, name) for name in ("indices", "force_norms", "betas", "distances")}
-        return json_ready(arrays | vars(self._run))
-
-    @property
-    def _run(self) -> _Details:
-        return vars(self).get("_details") or _Details()
+        return json_ready(vars(self) | vars(self._run))
 
 
 def selection_of(result: SelectionResult, warnings: list[str]) -> Selection:
@@ -100,4 +105,6 @@ def selection_of(result: SelectionResult, warnings: list[str]) -> Selection:
         groups=groups,
         warnings=warnings,
     )
-    return Selection(indices, result.force_norms, picks.betas, picks.distances, _details=details)
+    selection = Selection(indices, result.force_norms, picks.betas, picks.distances)
+    object.__setattr__(selection, "_details", details)
+    return selection

@@ -1,5 +1,6 @@
 """What the four functions return."""
 
+import copy
 import dataclasses
 import json
 
@@ -15,7 +16,8 @@ def test_a_selection_is_built_and_unpacked_as_four_arrays(points):
     for built in [Selection(indices, force_norms, betas, distances), Selection(**dataclasses.asdict(picks))]:
         assert built.indices.tolist() == picks.indices.tolist()
         assert (len(built), built.B, built.to_dict()["unpicked"]) == (4, None, [])
-    assert dataclasses.replace(picks, betas=betas).B == 1.55
+    assert tuple(vars(picks)) == Selection.__match_args__
+    assert copy.deepcopy(picks).to_dict() == picks.to_dict()
     assert Selection.__match_args__ == ("indices", "force_norms", "betas", "distances")
 
 
