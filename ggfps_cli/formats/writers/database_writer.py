@@ -9,7 +9,9 @@ from ase.db.core import check
 
 from ggfps_cli.formats.readers.through_ase.database import DatabaseReader, connect
 from ggfps_cli.formats.writers.ase_writer import to_atoms
-from ggfps_cli.formats.writers.conversion import ConvertedFrame
+from ggfps_cli.formats.writers.conversion import ConvertedBlock
+from ggfps_cli.formats.writers.destination import Destination
+from ggfps_cli.formats.writers.frame_by_frame import frames_of
 from ggfps_cli.formats.writers.picked_frames import PickedFrames
 
 
@@ -33,14 +35,15 @@ def copy_rows(picked: Sequence[PickedFrames[DatabaseReader]], path: Path, kind: 
     return True
 
 
-def write_rows(converted: Iterable[ConvertedFrame], path: Path, kind: str) -> None:
+def write_rows(blocks: Iterable[ConvertedBlock], destination: Destination, kind: str) -> None:
+    path = destination.draft
     path.unlink(missing_ok=True)
     with connect(path, kind) as database:
-        for frame in converted:
+        for frame in frames_of(blocks):
             atoms = to_atoms(frame, keeps_arrays=False)
             pairs = {key: value for key, value in atoms.info.items() if _is_searchable(key, value)}
             database.write(atoms, pairs, {key: value for key, value in atoms.info.items() if key not in pairs})
-    path.touch()  # where there was no row
+    path.touch()  # ASE makes no file for a database without rows
 
 
 def _is_searchable(key: str, value: Any) -> bool:

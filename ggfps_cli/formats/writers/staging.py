@@ -12,6 +12,7 @@ from pathlib import Path
 
 from ggfps_cli.errors import InputError
 from ggfps_cli.formats.streams import STANDARD_STREAM
+from ggfps_cli.formats.writers.folder_outputs import FolderOutput, Moves, files_in
 
 _NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 _STANDARD_OUTPUT = (STANDARD_STREAM, "/dev/stdout", "/dev/fd/1", "/proc/self/fd/1")
@@ -28,36 +29,40 @@ def is_stream(path: Path) -> bool:
     return not (stat.S_ISREG(mode) or stat.S_ISDIR(mode))
 
 
-def check_outputs(outputs: Sequence[Path], inputs: Iterable[Path]) -> None:
-    taken = {_identity(file): path for path in inputs if str(path) != STANDARD_STREAM for file in _files_of(path)}
-    taken[_redirected(0)] = Path("on standard input")
-    seen: dict[object, Path] = {}
-    for output in outputs:
+def check_outputs(outputs: Sequence[Path], inputs: Iterable[Path], folders: Sequence[FolderOutput] = ()) -> None:
+    """Refuse outputs that cannot be written, go to one place twice, or would replace one of the inputs."""
+    inputs_by_identity = {
+        _identity(file): path for path in inputs if str(path) != STANDARD_STREAM for file in files_in(path)
+    }
+    inputs_by_identity[_redirected(0)] = Path("on standard input")
+
+    def check_is_no_input(output: Path) -> None:
+        if given := inputs_by_identity.get(_identity(output)):
+            raise InputError(f"{output}: this is the input {given}, which is never overwritten. Choose another name.")
+
+    seen: set[object] = set()
+    for output in [*outputs, *(folder.name for folder in folders)]:
         if str(output) == os.devnull:
             continue
+        own = next((folder for folder in folders if folder.name == output), None)
         try:
-            identity = _identity(output)
-            if identity in taken:
-                raise InputError(
-                    f"{output}: this is the input {taken[identity]}, which is never overwritten. Choose another name."
-                )
-            if identity in seen:
+            check_is_no_input(output)
+            others = [folder for folder in folders if folder is not own]
+            if _identity(output) in seen or any(other.collides_with(output, own is not None) for other in others):
                 raise InputError(f"{output}: two outputs go to this place. Give each its own name.")
-            seen[identity] = output
-            if not is_stream(output):
+            seen.add(_identity(output))
+            if own:
+                _check_folder_writable(own)
+                for file in own.replaceable_files():
+                    check_is_no_input(file)
+            elif not is_stream(output):
                 _check_writable(output)
         except OSError as error:
             raise InputError(f"{output}: cannot be written ({error.strerror}). Choose another place.") from error
 
 
-def _files_of(path: Path) -> Iterable[Path]:
-    if path.is_dir():
-        return (Path(folder) / name for folder, _, names in os.walk(path) for name in names)
-    return [path]
-
-
 def _identity(path: Path) -> object:
-    """The same for all names of one file."""
+    """A value that is equal for all names of one file, such as its links."""
     if str(path) in _STANDARD_OUTPUT:
         return _redirected(1)
     try:
@@ -87,42 +92,67 @@ def _check_writable(output: Path) -> None:
         _draft_for(output, stack)
 
 
+def _check_folder_writable(output: FolderOutput) -> None:
+    if not (existing := output.nearest_existing_folder()).is_dir():
+        raise InputError(f"{output.name}: this output needs a folder, and {existing} is a file. Choose another name.")
+    with ExitStack() as stack:
+        _draft_folder_for(output, stack)
+
+
+def _scratch_folder(inside: Path | None, stack: ExitStack) -> Path:
+    return Path(stack.enter_context(tempfile.TemporaryDirectory(prefix=".ggfps-", dir=inside)))
+
+
 def _draft_for(path: Path, stack: ExitStack) -> Path:
-    """In a folder of its own, so that it has the target's name and no library's side files are left."""
-    beside = None if is_stream(path) else Path(os.path.realpath(path)).parent
-    draft = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix=".ggfps-", dir=beside))) / path.name
+    """An empty file of the same name in a scratch folder, which also takes any side files that a library makes."""
+    draft = _scratch_folder(None if is_stream(path) else Path(os.path.realpath(path)).parent, stack) / path.name
     draft.touch()
     return draft
 
 
+def _draft_folder_for(output: FolderOutput, stack: ExitStack) -> Path:
+    draft = _scratch_folder(output.nearest_existing_folder(), stack) / "draft"
+    draft.mkdir()
+    return draft
+
+
 @contextmanager
-def staged_outputs(paths: Sequence[Path]) -> Iterator[dict[Path, Path]]:
+def staged_outputs(paths: Sequence[Path], folders: Sequence[FolderOutput] = ()) -> Iterator[dict[Path, Path]]:
     """A temporary path for each output. They all take their places if the block succeeds, and none otherwise."""
     try:
         with ExitStack() as stack:
             drafts = {path: _draft_for(path, stack) for path in paths}
-            yield drafts
-            _deliver(drafts)
+            draft_folders = {folder: _draft_folder_for(folder, stack) for folder in folders}
+            yield drafts | {folder.name: draft for folder, draft in draft_folders.items()}
+            _deliver(drafts, draft_folders)
     except OSError as error:
         if error.errno not in _NO_ROOM:
             raise
-        names = ", ".join(map(str, paths))
+        names = ", ".join(map(str, [*paths, *(folder.name for folder in folders)]))
         raise InputError(
             f"{names}: cannot be written ({os.strerror(error.errno)}). Free some space, or write elsewhere."
         ) from error
 
 
-def _deliver(drafts: dict[Path, Path]) -> None:
-    """All that can fail for want of room comes before the first file is replaced."""
+def _deliver(drafts: dict[Path, Path], draft_folders: dict[FolderOutput, Path]) -> None:
+    """Replacing a file cannot be undone, so all that can fail comes before it."""
     closed_pipe = None
     files = {path: draft for path, draft in drafts.items() if not is_stream(path)}
-    for draft in files.values():
-        _flush(draft)
-    for path in [path for path in drafts if path not in files]:
-        try:
-            _pour(drafts[path], path)
-        except BrokenPipeError as error:  # `| head` does not cost the files
-            closed_pipe = error
+    for draft in [*files.values(), *draft_folders.values()]:
+        for file in files_in(draft):
+            _flush(file)
+    moves = Moves()
+    with moves.undone_on_failure():
+        for folder, draft in draft_folders.items():
+            try:
+                folder.deliver(draft, moves)
+            except PermissionError as error:
+                raise InputError(f"{folder.name}: cannot be written ({error}). Choose another place.") from error
+        for path in [path for path in drafts if path not in files]:
+            try:
+                _copy_to_stream(drafts[path], path)
+            except BrokenPipeError as error:  # `| head` does not cost the files
+                closed_pipe = error
     for path, draft in files.items():
         _replace(draft, Path(os.path.realpath(path)))
     if closed_pipe:
@@ -130,7 +160,7 @@ def _deliver(drafts: dict[Path, Path]) -> None:
 
 
 def _flush(draft: Path) -> None:
-    """Network file systems report a full disk only now."""
+    """Force the file onto the disk. Network file systems report a full disk only then."""
     with draft.open("rb") as file:
         try:
             os.fsync(file.fileno())
@@ -145,7 +175,7 @@ def _replace(draft: Path, target: Path) -> None:
     draft.replace(target)
 
 
-def _pour(draft: Path, path: Path) -> None:
+def _copy_to_stream(draft: Path, path: Path) -> None:
     with draft.open("rb") as content:
         if str(path) in _STANDARD_OUTPUT:
             sys.stdout.flush()

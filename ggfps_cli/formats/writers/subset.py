@@ -1,132 +1,163 @@
-"""The second pass: the picked frames, copied where the format stays and converted where it changes."""
+"""Write the picked frames in a second pass over the inputs: copied where the format stays, converted otherwise."""
 
 import logging
 import shutil
 import tempfile
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ggfps_cli.errors import InputError
 from ggfps_cli.formats.labelled import LabelledSource
 from ggfps_cli.formats.read_errors import cause_of
 from ggfps_cli.formats.readers.arrays.points import point_arrays
-from ggfps_cli.formats.readers.partners import PairedReader
-from ggfps_cli.formats.readers.text import dialects
-from ggfps_cli.formats.readers.text.xyz import XyzReader
 from ggfps_cli.formats.source import Source
 from ggfps_cli.formats.streams import compressing, split_compression
-from ggfps_cli.formats.writers import writer_registry, xyz_writer
-from ggfps_cli.formats.writers.conversion import converted_frames
+from ggfps_cli.formats.writers import writer_registry
+from ggfps_cli.formats.writers.agreement import may_copy_verbatim
+from ggfps_cli.formats.writers.conversion import ConvertedBlock, converted_blocks
+from ggfps_cli.formats.writers.destination import Destination, UnfitFrame
+from ggfps_cli.formats.writers.element_order import ElementOrder
+from ggfps_cli.formats.writers.frame_by_frame import frames_of, one_frame_blocks
 from ggfps_cli.formats.writers.picked_frames import PickedFrames
 from ggfps_cli.formats.writers.stacking import named_arrays
-from ggfps_cli.formats.writers.staging import is_stream
-from ggfps_cli.formats.writers.writer_registry import WritableFormat
+from ggfps_cli.formats.writers.subset_target import SubsetTarget, labelled_sources
+from ggfps_cli.formats.writers.writer_registry import Writer
+from ggfps_cli.frames import Rows
 
 log = logging.getLogger(__name__)
 
-_Picks = list[tuple[LabelledSource, NDArray[np.int64]]]
+_Picks = list[tuple[LabelledSource, Rows]]  # each input with its picked frames
 
 
-def check_subset_target(sources: Sequence[Source], path: Path) -> None:
-    """Refuse, before the work starts, what cannot be written."""
-    target = _target_format(path)
-    for source in map(_labelled, sources):
-        if not source.has_geometry and not target.load().write_arrays:
-            raise InputError(f"{path}: {source.name} has points but no atoms. Write .npz, .h5 or indices.")
-        if not target.takes_any_input() and not _is_in(source, target):
-            raise InputError(f"{path}: only a {target.names[0]} input can be cut to this format. Use .extxyz.")
-        if _suffix(path) == ".h5md" and not (source.format == "h5md" and _is_in(source, target)):
-            raise InputError(f"{path}: only an H5MD input can be cut to H5MD. Use .h5 or .extxyz.")
-
-
-def write_subset(sources: Sequence[Source], frames: Sequence[NDArray[np.int64]], path: Path, staged: Path) -> None:
-    """Write frames[i], which ascend, of each sources[i] to `staged`, in the format that `path`'s name stands for."""
-    check_subset_target(sources, path)
-    picks = [(_labelled(source), np.asarray(own, np.int64)) for source, own in zip(sources, frames, strict=True)]
-    picks = [(source, own) for source, own in picks if len(own)] or picks[:1]
+def write_subset(
+    sources: Sequence[Source],
+    frames: Sequence[Rows],
+    output: SubsetTarget | Path,
+    staged: Path,
+    elements: ElementOrder | None = None,
+) -> None:
+    """Write the frames[i], which ascend, of each sources[i] to the temporary file or folder `staged`."""
+    target = output if isinstance(output, SubsetTarget) else SubsetTarget.of(output)
+    if target is not output:
+        target.check(sources)
+    labelled = labelled_sources(sources)
+    picks = [(source, np.asarray(own, np.int64)) for source, own in zip(labelled, frames, strict=True)]
     for source, own in picks:
         if len(own) and own[-1] >= source.count():
             raise source.reader.error(f"it has {source.count()} frames, so there is no frame {own[-1]}.")
-    target = _target_format(path)
-    plain, compression = split_compression(path)
+    destination = Destination(target.path, staged, sum(map(len, frames)), elements or ElementOrder(labelled))
     try:
-        if target is writer_registry.XYZ:
-            _write_xyz(picks, path, staged)
-        elif compression:
-            with tempfile.TemporaryDirectory(dir=staged.parent) as folder:
-                _write(picks, target, path, draft := Path(folder) / plain.name)
-                with draft.open("rb") as content, compressing(staged, compression) as output:
-                    shutil.copyfileobj(content, output)
+        if target.template:
+            _write_file_per_frame(picks, target, destination)
         else:
-            _write(picks, target, path, staged)
+            _write_one_file([(source, own) for source, own in picks if len(own)] or picks[:1], target, destination)
     except (InputError, MemoryError):
         raise
     except Exception as error:
-        raise InputError(f"{path}: cannot be written ({cause_of(error)}).") from error
+        raise InputError(f"{target.path}: cannot be written ({cause_of(error)}).") from error
 
 
-def _labelled(source: Source) -> LabelledSource:
-    if not isinstance(source, LabelledSource):
-        raise TypeError(f"{source.name} did not come from open_sources or atoms_source")
-    return source
+def _write_one_file(picks: _Picks, target: SubsetTarget, destination: Destination) -> None:
+    def write_as(writer: Writer, may_copy: bool = False) -> None:
+        with _compressed_afterwards(writer, destination) as plain:
+            if not (may_copy and _copy(picks, writer, plain)):
+                _convert(picks, writer, plain)
 
-
-def _suffix(path: Path) -> str:
-    return split_compression(path)[0].suffix.lower()
-
-
-def _target_format(path: Path) -> WritableFormat:
-    if entry := writer_registry.by_suffix(path) or (is_stream(path) and not path.suffix and writer_registry.XYZ):
-        return entry
-    from ggfps_cli.formats.writers.ase_writer import writable_format
-
-    if name := writable_format(split_compression(path)[0]):
-        return writer_registry.through_ase(name)
-    raise InputError(
-        f"{path}: no format that can be written has this extension. "
-        "Use .extxyz, .npz, .h5, .traj, .db or another of ASE's for frames, and .txt, .npy or .csv for indices."
-    )
-
-
-def _is_in(source: LabelledSource, target: WritableFormat) -> bool:
-    """Whether the source's own file says all that there is to say about its frames."""
-    return source.format in target.names and not isinstance(source.reader, PairedReader)
-
-
-def _write(picks: _Picks, target: WritableFormat, path: Path, draft: Path) -> None:
-    writer = target.load()
-    same_format = all(_is_in(source, target) for source, _ in picks)
-    if (
-        same_format
-        and writer.copy
-        and writer.copy([PickedFrames(source.reader, frames) for source, frames in picks], draft)
-    ):
+    name, by_file_name = target.format.name, not target.is_format_given
+    same_format = all(target.can_copy(source) for source, _ in picks)
+    # ASE gives .cfg and .data other meanings, which scripts may rely on: AtomEye's one frame, and RuNNer 2's layout.
+    if name == "mlip" and by_file_name and destination.frame_count == 1 and not same_format:
+        destination.warn("one frame under this name is written for AtomEye. For MLIP, give --output-format mlip.")
+        write_as(writer_registry.through_ase("cfg").load())
         return
-    points = not all(source.has_geometry for source, _ in picks)
-    if not target.takes_any_input() or _suffix(path) == ".h5md" or (points and len(picks) > 1):
-        raise InputError(f"{path}: the inputs differ in their keys, shapes or units. Write a subset of each apart.")
-    if same_format and writer.copy:
-        log.info("%s: the inputs' layouts differ, so the subset has the standard keys.", path)
-    converted = (frame for source, frames in picks for frame in converted_frames(source, frames))
+    try:
+        write_as(target.format.load(), same_format)
+    except UnfitFrame as error:
+        if name != "n2p2" or not by_file_name or target.path.name == "input.data":
+            raise
+        log.warning("%s For now it has the layout of RuNNer 2, which n2p2 cannot read.", error)
+        write_as(writer_registry.through_ase("runnerdata").load())
+
+
+def _copy(picks: _Picks, writer: Writer, destination: Destination) -> bool:
+    """False if the frames must be converted after all."""
+    picked = [PickedFrames(source.reader, frames) for source, frames in picks]
+    if writer.copy and may_copy_verbatim(picks) and writer.copy(picked, destination.draft):
+        return True
+    if writer.converts and len(picks) > 1:
+        destination.note("the inputs differ in their keys, layouts or units, so the subset has the standard ones.")
+    return False
+
+
+def _convert(picks: _Picks, writer: Writer, destination: Destination) -> None:
+    has_points = not all(source.has_geometry for source, _ in picks)
+    if not writer.converts or (has_points and len(picks) > 1):
+        raise InputError(
+            f"{destination.name}: the inputs differ in their keys, shapes or units. Write a subset of each apart."
+        )
+    if has_points and writer.write_arrays:
+        ((source, frames),) = picks
+        writer.write_arrays(point_arrays(source.reader, frames), destination.draft)
+    else:
+        blocks = (block for source, frames in picks for block in converted_blocks(source, frames))
+        _write_blocks(blocks, writer, destination)
+
+
+def _write_blocks(blocks: Iterable[ConvertedBlock], writer: Writer, destination: Destination) -> None:
     if writer.write:
-        writer.write(converted, draft)
+        writer.write(blocks, destination)
     elif writer.write_arrays:
-        writer.write_arrays(point_arrays(picks[0][0].reader, picks[0][1]) if points else named_arrays(converted), draft)
+        writer.write_arrays(named_arrays(frames_of(blocks)), destination.draft)
 
 
-def _write_xyz(picks: _Picks, path: Path, staged: Path) -> None:
-    # A plain XYZ file stays one, unless the name asks for the extended kind.
-    kept = [dialects.EXTENDED, *([dialects.PLAIN, dialects.MD17] if _suffix(path) == ".xyz" else [])]
-    with compressing(staged, split_compression(path)[1]) as output:
-        for source, frames in picks:
-            if isinstance(source.reader, XyzReader) and source.format in kept:
-                source.reader.copy_frames(frames, output)
-                if source.format == dialects.MD17:
-                    source.reader.note(
-                        "the subset keeps its seven columns, whose forces ASE ignores. .extxyz converts."
-                    )
-            else:
-                output.writelines(map(xyz_writer.formatted, converted_frames(source, frames)))
+def _write_file_per_frame(picks: _Picks, target: SubsetTarget, folder: Destination) -> None:
+    first_index = 0
+    for source, frames in picks:
+
+        def file_for(frame: int, first_index: int = first_index) -> Destination:
+            assert target.template
+            draft = folder.draft / target.template.name_for(first_index + frame)
+            draft.parent.mkdir(parents=True, exist_ok=True)
+            return replace(folder, draft=draft, frame_count=1, is_job_input=True)
+
+        if len(frames):
+            _write_apart(source, frames, target, file_for)
+        first_index += source.count()
+
+
+def _write_apart(
+    source: LabelledSource, frames: Rows, target: SubsetTarget, file_for: Callable[[int], Destination]
+) -> None:
+    """Write one input's frames to a file each. Where the format allows, the input is read only once."""
+    writer, may_copy = target.format.load(), target.can_copy(source)
+    if may_copy and writer.copy_apart:
+        for frame, text in zip(frames.tolist(), writer.copy_apart(PickedFrames(source.reader, frames)), strict=True):
+            with compressing(file_for(frame).draft, split_compression(target.path)[1]) as file:
+                file.write(text)
+    elif may_copy or not source.has_geometry:
+        for frame in frames.tolist():
+            with _compressed_afterwards(writer, file_for(frame)) as plain:
+                one = [(source, np.array([frame]))]
+                if not (may_copy and _copy(one, writer, plain)):
+                    _convert(one, writer, plain)
+    else:
+        for block in one_frame_blocks(converted_blocks(source, frames)):
+            with _compressed_afterwards(writer, file_for(int(block.batch.frame[0]))) as plain:
+                _write_blocks([block], writer, plain)
+
+
+@contextmanager
+def _compressed_afterwards(writer: Writer, destination: Destination) -> Iterator[Destination]:
+    """For a name such as x.traj.gz, give the writer a plain file, and compress that when it is done."""
+    plain_name, compression = split_compression(destination.name)
+    if not compression or writer.compresses:
+        yield destination
+        return
+    with tempfile.TemporaryDirectory(dir=destination.draft.parent) as folder:
+        yield (plain := replace(destination, draft=Path(folder) / plain_name.name))
+        with plain.draft.open("rb") as content, compressing(destination.draft, compression) as output:
+            shutil.copyfileobj(content, output)

@@ -103,7 +103,7 @@ for path in map(pathlib.Path, ["b.xyz", "b.npz", "b.h5", "b.traj", "b.db"]):
 
 def test_a_file_on_standard_input_is_an_input():
     A.touch()
-    script = "import pathlib, ggfps_cli.formats.staging as s; s.check_outputs([pathlib.Path('a.txt')], [])"
+    script = "import pathlib, ggfps_cli.formats.writers.staging as s; s.check_outputs([pathlib.Path('a.txt')], [])"
     with A.open() as file:
         done = subprocess.run([sys.executable, "-c", script], stdin=file, capture_output=True, text=True)
     assert "a.txt: this is the input on standard input" in done.stderr

@@ -5,11 +5,13 @@ import ase.io
 import numpy as np
 import pytest
 from ase import units
+from ase.constraints import FixAtoms, FixCartesian
 
 from ggfps_cli.errors import InputError
 from ggfps_cli.formats.open_sources import open_sources
 from ggfps_cli.formats.readers.in_memory import atoms_source
-from ggfps_cli.formats.writers.subset import check_subset_target, write_subset
+from ggfps_cli.formats.writers.subset import write_subset
+from ggfps_cli.formats.writers.subset_target import SubsetTarget
 from ggfps_cli.options import ReadOptions
 
 FRAMES = [
@@ -96,7 +98,7 @@ def test_a_format_that_drops_labels_says_so(images, extract, caplog):
 @pytest.mark.parametrize("name", ["out.nonsense", "out", "out.lammpstrj", "out.h5md", "OUTCAR", "out.bundle"])
 def test_targets_that_cannot_work_are_refused_up_front(name, images):
     with pytest.raises(InputError, match=name):
-        check_subset_target([atoms_source(images, ReadOptions())], Path(name))
+        SubsetTarget.of(Path(name)).check([atoms_source(images, ReadOptions())])
 
 
 @pytest.mark.parametrize("suffix", WRITTEN)
@@ -117,3 +119,23 @@ def test_a_file_that_grows_is_read_as_it_was_and_one_rewritten_is_refused():
         path.write_bytes(b"".join(reversed(FRAMES)))
         with pytest.raises(InputError, match="rewritten"):
             write_subset(sources, [np.array([1])], output, output)
+
+
+@pytest.mark.parametrize("suffix", [".extxyz", ".traj", ".db", ".json", ".npz", ".h5"])
+def test_constraints_and_the_forces_on_fixed_atoms_survive(suffix, images, extract):
+    forces = images[4].get_forces()
+    images[4].set_constraint([FixAtoms([0, 1]), FixCartesian([3], [True, False, True])])
+    ase.io.write("a.traj", images[3:])
+    subset = extract({extract({"a.traj": [0, 1]}, "b.xyz"): [0, 1]}, f"out{suffix}")
+    free, got = ase.io.read(extract({subset: [0, 1]}, "back.xyz") if suffix in (".npz", ".h5") else subset, ":")
+    assert not any(constraint.index.size for constraint in free.constraints)
+    assert (got.get_forces(apply_constraint=False) == forces).all()
+    assert (got.get_forces() == images[4].get_forces()).all()
+
+
+def test_a_format_without_constraints_keeps_the_forces_on_fixed_atoms(images, extract, caplog):
+    forces = images[0].get_forces()
+    images[0].set_constraint(FixAtoms([0]))
+    ase.io.write("a.traj", images[0])
+    np.testing.assert_allclose(ase.io.read(extract({"a.traj": [0]}, "out.xsf")).get_forces(), forces, atol=1e-9)
+    assert "constraints" in caplog.text
