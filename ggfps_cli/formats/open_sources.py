@@ -2,19 +2,20 @@
 
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
-from dataclasses import replace
 from pathlib import Path
 
 from ggfps_cli.errors import InputError
 from ggfps_cli.formats.labelled import LabelledSource
-from ggfps_cli.formats.read_errors import reading
-from ggfps_cli.formats.readers.partners import GivenCells, PairedReader, read_cells
+from ggfps_cli.formats.readers.forces_file import ForcesFile
+from ggfps_cli.formats.readers.given_cells import GivenCells, read_cells
+from ggfps_cli.formats.readers.partners import PairedReader
 from ggfps_cli.formats.readers.reader import Reader, Request
 from ggfps_cli.formats.readers.recognise import open_reader
 from ggfps_cli.formats.readers.text.dialects import CP2K
-from ggfps_cli.formats.readers.text.xyz import XyzReader
 from ggfps_cli.formats.source import Source
 from ggfps_cli.formats.streams import STANDARD_STREAM, rereadable
+from ggfps_cli.formats.unit_options import options_for_input
+from ggfps_cli.formats.units_across_inputs import check_shared_unit_options
 from ggfps_cli.options import ReadOptions
 
 
@@ -29,30 +30,27 @@ def open_sources(
         raise InputError("Standard input ('-') can be read only once.")
     with ExitStack() as stack:
         cells = read_cells(options.cell, options.allow_truncated, stack) if options.cell else None
-        sources: list[Source] = []
+        readers = []
         for place, given in enumerate(paths):
+            own_options = options_for_input(options, place, len(paths))
             name, path = rereadable(given, stack)
             forces_file = rereadable(options.forces[place], stack) if options.forces else None
-            reader = open_reader(Request(name, path, options, feature_key, need_forces, forces_file), stack)
-            sources.append(LabelledSource(_paired(reader, _open_forces(reader), cells)))
+            request = Request(name, path, own_options, feature_key, need_forces, forces_file)
+            readers.append(_with_partners(open_reader(request, stack), cells))
+        sources: list[Source] = [LabelledSource(reader) for reader in readers]
+        check_shared_unit_options(readers, options)
         yield sources
 
 
-def _open_forces(main: Reader) -> Reader | None:
-    if main.request.forces_file is None:
-        return None
-    name, path = main.request.forces_file
-    if main.reads_forces_file:
-        main.files = tuple(dict.fromkeys((*main.files, path)))
-        return None
-    options = replace(main.options, positions_key="forces,force,pos")
-    with reading(name):
-        return XyzReader(Request(name, path, options), holds="forces")
-
-
-def _paired(reader: Reader, forces: Reader | None, cells: GivenCells | None) -> Reader:
+def _with_partners(reader: Reader, cells: GivenCells | None) -> Reader:
+    forces_file = reader.request.forces_file
     if reader.format == CP2K and not cells:
         reader.warn("CP2K's xyz files have no cell, so the frames are not periodic. --cell takes the .cell file.")
-    if (forces or cells) and not reader.has_geometry:
+    if (forces_file or cells) and not reader.has_geometry:
         raise reader.error("it holds points without atoms, so --forces and --cell do not apply.")
+    forces = None
+    if forces_file and reader.reads_forces_file:
+        reader.files = tuple(dict.fromkeys((*reader.files, forces_file[1])))
+    elif forces_file:
+        forces = ForcesFile(*forces_file, reader)
     return PairedReader(reader, forces, cells) if forces or cells else reader

@@ -6,7 +6,8 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import NDArray
 
-from ggfps_cli.formats.units import Units, is_unit_key
+from ggfps_cli.formats.unit_keys import is_unit_key, may_be_a_count
+from ggfps_cli.formats.units import Units
 
 BLOCK_ATOMS = 50_000
 Field = Callable[[], NDArray]  # reads one key's values; valid until the next block is asked for
@@ -27,7 +28,8 @@ class Block:
     per_frame: dict[str, Field] = field(default_factory=dict)  # each (F, ...)
     constants: dict[str, Field] = field(default_factory=dict)  # of a table of points, as a whole
     units: Units = field(default_factory=Units)
-    key_units: dict[str, str] = field(default_factory=dict)  # where a key states its own
+    key_units: dict[str, str] = field(default_factory=dict)  # where a key, `positions` or `cell` states its own
+    lacks_forces: NDArray[np.bool_] | None = None  # (F,) where only some frames have forces, and the others NaN
     force_label: str | None = None  # where the layout says which force array is the label
     flaws: NDArray[np.uint8] | None = None  # (F,) a frames.Flaw for each frame, where the program flags any
     unwritable: str | None = None  # why these frames may be picked but not written to a subset, and the mend
@@ -36,8 +38,9 @@ class Block:
         return [*self.per_atom, *self.per_frame]
 
     def unit_keys(self) -> list[str]:
-        """A number, as in `units=4`, counts something."""
-        return [name for name, load in self.per_frame.items() if is_unit_key(name) and load().dtype.kind not in "iuf"]
+        """The keys that state units."""
+        named = filter(is_unit_key, self.per_frame)
+        return [name for name in named if not (may_be_a_count(name) and self.per_frame[name]().dtype.kind in "iufb")]
 
 
 def within(wanted: Wanted, start: int, stop: int) -> NDArray[np.int64]:
@@ -49,10 +52,12 @@ def within(wanted: Wanted, start: int, stop: int) -> NDArray[np.int64]:
 
 
 def ends_before(wanted: Wanted, frame: int) -> bool:
+    """Whether no frame from this one on is wanted."""
     return not len(wanted) or wanted[-1] < frame
 
 
 def ready(values: NDArray) -> Field:
+    """A Field for values that have been read already."""
     return lambda: values
 
 

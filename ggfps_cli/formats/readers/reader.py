@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ggfps_cli.errors import InputError
 from ggfps_cli.formats.readers.block import Block, Wanted
@@ -45,6 +46,10 @@ class Reader(ABC):
     @abstractmethod
     def blocks(self, wanted: Wanted) -> Iterator[Block]: ...
 
+    def step_numbers(self) -> NDArray[np.int64] | None:
+        """The MD step of every frame, where they can be listed cheaply. --forces and --cell are matched by them."""
+        return None
+
     def block_groups(self, wanted: Wanted) -> Iterator[Iterable[Block]]:
         """As blocks(), but the frames need be in order only from group to group."""
         return ([block] for block in self.blocks(wanted))
@@ -53,7 +58,7 @@ class Reader(ABC):
         return InputError(f"{self.name}: {problem}" if frame is None else f"{self.name}, frame {frame}: {problem}")
 
     def note(self, message: str, level: int = logging.INFO) -> None:
-        """Said once, however often the file is read."""
+        """Tell the user something about this file: once, however often it is read."""
         if message not in self._said:
             self._said.add(message)
             log.log(level, "%s: %s", self.name, message)
@@ -62,7 +67,7 @@ class Reader(ABC):
         self.note(message, logging.WARNING)
 
     def cut_short(self, frame: int) -> None:
-        """The file ends inside this frame."""
+        """Refuse a file that ends inside this frame, unless --allow-truncated was given."""
         if frame == 0:
             raise self.error("the file ends inside its first frame, so it holds no whole one.", frame)
         if not self.options.allow_truncated:

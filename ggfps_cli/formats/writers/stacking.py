@@ -32,7 +32,7 @@ def named_arrays(stream: Iterable[ConvertedFrame]) -> dict[str, NDArray]:
         **({"n_atoms": sizes} if ragged else {}),
         "length_unit": np.array("Angstrom"),
     }
-    for key in ("energy_unit", "force_unit"):
+    for key in ("energy_unit", "force_unit", "stress_unit"):
         if units := {frame.units[key] for frame in converted if key in frame.units}:
             arrays[key] = np.array(units.pop() if len(units) == 1 else UNKNOWN)
 

@@ -24,7 +24,8 @@ from ggfps_cli.formats.readers.arrays.points import PointArrays, arrays_of
 from ggfps_cli.formats.readers.arrays.rows import Array, Cut, readable, whole
 from ggfps_cli.formats.readers.block import Block, Wanted, ends_before, within
 from ggfps_cli.formats.readers.reader import Reader, Request
-from ggfps_cli.formats.units import Units, is_unit_key
+from ggfps_cli.formats.unit_keys import is_unit_key
+from ggfps_cli.formats.units import Units
 from ggfps_cli.frames import offsets_of
 
 _DEEPEST = 32  # links can make a cycle of groups
@@ -185,7 +186,7 @@ def _convention(datasets: Mapping[str, h5py.Dataset]) -> Units:
     # ANI-1x names its keys level.property, and the other ANI sets have `species`.
     named_as_ani = {"species", "energies"} <= set(datasets) or any(name.endswith(".energy") for name in datasets)
     is_ani = "coordinates" in datasets and named_as_ani and datasets["coordinates"].parent.name != "/"
-    return Units("Å", "hartree") if is_ani else Units()
+    return Units("Å", "hartree", "hartree/Å") if is_ani else Units()
 
 
 def _is_shared(name: str) -> bool:

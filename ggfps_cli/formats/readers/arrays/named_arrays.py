@@ -16,7 +16,8 @@ from ggfps_cli.formats.cells import ANGLE_KEYS, CELL_KEYS, CELL_SIZES, cell_from
 from ggfps_cli.formats.readers.arrays.rows import Array, take_rows, whole
 from ggfps_cli.formats.readers.block import BLOCK_ATOMS, Block
 from ggfps_cli.formats.readers.reader import Reader
-from ggfps_cli.formats.units import Units, is_unit_key
+from ggfps_cli.formats.unit_keys import is_unit_key
+from ggfps_cli.formats.units import Units
 from ggfps_cli.frames import offsets_of
 
 POSITION_KEYS = "positions,position,pos,R,coords,coord,coordinates,conformations,geometry,xyz,atXYZ,_positions"
@@ -212,9 +213,17 @@ class NamedArrays:
             np.broadcast_to(self._flattened(part, self._pbc, (1, 3)) != 0, (len(frames), 3)) if self._pbc else None,
             per_atom={name: partial(part.per_atom, name) for name in self._others if name not in per_frame},
             per_frame={name: partial(part.per_frame, name) for name in per_frame},
-            units=self._units.with_lengths(self._key_units.get(self._positions), self._key_units.get(self._cell or "")),
-            key_units=self._key_units,
+            units=self._units,
+            key_units=self._block_units(),
         )
+
+    def _block_units(self) -> dict[str, str]:
+        """A block has the units of its geometry under the names `positions` and `cell`."""
+        units = {name: unit for name, unit in self._key_units.items() if name not in ("positions", "cell")}
+        for usual, name in [("positions", self._positions), ("cell", self._cell or "")]:
+            if unit := self._key_units.get(name) or keys.unit_in_name(name):
+                units[usual] = unit
+        return units
 
     def _cells(self, part: "_Part") -> NDArray[np.float64] | None:
         if not self._cell:

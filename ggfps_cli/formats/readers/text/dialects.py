@@ -1,28 +1,36 @@
 """What the comment line of an XYZ frame means to the program that wrote it."""
 
 import re
+from dataclasses import replace
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ggfps_cli.formats.cells import cell_from_numbers
-from ggfps_cli.formats.keys import find
+from ggfps_cli.formats.keys import find, is_energy
 from ggfps_cli.formats.readers.block import Block, ready
 from ggfps_cli.formats.readers.reader import Reader
 from ggfps_cli.formats.readers.text.columns import to_float
 from ggfps_cli.formats.readers.text.comments import Comments
-from ggfps_cli.formats.units import EV_ANGSTROM, Units
+from ggfps_cli.formats.units import CUSTOMARY_EV_ANGSTROM, EV_ANGSTROM, Basis, Units
 
 EXTENDED, PLAIN, MD17, CP2K, IPI = "extxyz", "xyz", "md17-xyz", "cp2k", "i-pi"
 
-_IPI_CELL = re.compile(r"CELL[({\[](abcABC|H|GENH)[)}\]]:((?:\s*[-+]?[0-9.]+(?:e[-+]?\d+)?)+)")
-_IPI_STEP = re.compile(r"Step:\s*(\d{1,18})")
-_IPI_QUANTITY = re.compile(r"(\w+)\{([^}]*)\}")
-_IPI_NAMES = {"positions": ("positions", "x_centroid"), "forces": ("forces", "f_centroid")}
+_ANGSTROM_ONLY = Units("Å", basis=Basis.CUSTOMARY)
+_CP2K_UNITS = Units("Å", "hartree", "hartree/bohr")
+_CP2K_EXTENDED_KEYS = ["Lattice", "Properties", "pbc", "Step", "Time", "Energy"]
 _CP2K_FILE = re.compile(r"-(pos|frc|vel)-(?:Replica_nr_)?[0-9]")
 _CP2K_NAMES = {"pos": "positions", "frc": "forces", "vel": "velocities"}
-_RENAMED = re.compile(
-    r"(?<![a-z])(?:(pos|positions?|coords?)|(frc|forces?)|(vel|velocity|velocities))\.", re.IGNORECASE
-)
+_IPI_CELL = re.compile(r"CELL[({\[](abcABC|H|GENH)[)}\]]:((?:\s*[-+]?[0-9.]+(?:e[-+]?\d+)?)+)")
+_IPI_BEAD = re.compile(r"Bead:\s*(\d+)")
+_IPI_QUANTITY = re.compile(r"(\w+)\{([^}]*)\}")
+_IPI_NAMES = {"positions": ("positions", "x_centroid"), "forces": ("forces", "f_centroid")}
+_ORCA = re.compile(r"ORCA AIMD (\w+) Step")
+_ORCA_NAMES = {"Position": "positions", "Force": "forces", "Velocity": "velocities"}
+_ORCA_UNIT = re.compile(r"Unit is\s+([^\s,]+)")
+_STEP_IN_WORDS = re.compile(r"(?:Step:|ORCA AIMD \w+ Step)\s*(\d{1,18})")  # i-PI and ORCA
+_UNIT_AFTER_VALUE = r"\s*=\s*\S+\s+((?i:hartrees?|ha|eh|ry|rydberg|m?ev|kcal/mol|kj/mol|a\.u\.))(?![^\s,;])(?!\s*=)"
+_ROLE_IN_NAME = re.compile(r"(?i)(?<![a-z])(?:(pos|positions?|coords?)|(frc|forces?)|(vel|velocity|velocities))\.")
 _MENDS = {
     "positions": "Give the positions file as the input, and the forces with --forces.",
     "forces": "--forces takes the file of forces.",
@@ -30,6 +38,7 @@ _MENDS = {
 
 
 def dialect_of(comments: Comments, width: int) -> str:
+    """`width` is the number of columns on an atom's line."""
     if find("Properties,Lattice", comments.keys):
         return EXTENDED
     line = comments.lines(1)[0]
@@ -37,48 +46,105 @@ def dialect_of(comments: Comments, width: int) -> str:
         return IPI
     if re.match(r"i\s*=\s*\d+\s*,", line):
         return CP2K
-    # A bare integer is a step number.
+    # MD17 has a bare energy there. A bare integer is a step number.
     return MD17 if width == 7 and to_float(line) is not None and not line.isdecimal() else PLAIN
 
 
 def check_role(reader: Reader, comment: str, expected: str) -> None:
-    """Positions, velocities and forces look alike in these files, so a swap would go unseen."""
+    """Refuse a file that holds another quantity than expected: positions, velocities and forces look alike."""
     held = expected
     named = _CP2K_FILE.findall(reader.path.name)
-    if named and (reader.format == CP2K or (reader.format == EXTENDED and "force" not in comment.lower())):
+    if orca := _ORCA.search(comment):
+        held = _ORCA_NAMES.get(orca[1], orca[1].lower())
+    elif reader.format == IPI or "ipi_comment" in comment:
+        quantity = _ipi_quantity(comment)[0]
+        held = expected if quantity is None or quantity in _IPI_NAMES[expected] else quantity
+    elif named and (reader.format == CP2K or (reader.format == EXTENDED and "force" not in comment.lower())):
         held = _CP2K_NAMES[named[-1]]
-    elif reader.format == IPI and (quantity := _ipi_quantity(comment)[0]) not in (None, *_IPI_NAMES[expected]):
-        held = str(quantity)
     if held != expected:
         raise reader.error(f"this {reader.format} file holds {held}, not {expected}. {_MENDS[expected]}")
-    if reader.format in (CP2K, PLAIN) and not named and (hint := _RENAMED.search(reader.path.name)):
+    if reader.format in (CP2K, PLAIN) and not (named or orca) and (hint := _ROLE_IN_NAME.search(reader.path.name)):
         held = list(_CP2K_NAMES.values())[(hint.lastindex or 1) - 1]
         # A plain file of forces can hold the positions too.
         if held != expected and (reader.format == CP2K or expected == "forces"):
             reader.warn(f"its name says {held}, but it is read as {expected}. {_MENDS[expected]}")
 
 
+def check_same_bead(reader: Reader, comment: str, forces_name: str, forces_comment: str) -> None:
+    """Each bead of an i-PI ring polymer has files of its own."""
+    own, other = _IPI_BEAD.search(comment), _IPI_BEAD.search(forces_comment)
+    if own and other and int(own[1]) != int(other[1]):
+        raise reader.error(f"it holds bead {own[1]}, but {forces_name} bead {other[1]}. Give the same bead's files.")
+
+
+def ipi_column(comments: Comments) -> str | None:
+    """In extended XYZ, i-PI leaves `pos` at zero and gives any other quantity a column named after it."""
+    return _ipi_quantity(comments.texts("ipi_comment", 1)[0])[0] if "ipi_comment" in comments.keys else None
+
+
+def steps_in(comments: Comments, dialect: str) -> NDArray[np.int64] | None:
+    """The MD step of each frame, if all have one."""
+    if key := "i" if dialect == CP2K else find("step", comments.keys):
+        steps = comments.values(key)
+        return steps if steps.dtype.kind == "i" and steps.ndim == 1 else None
+    if not _STEP_IN_WORDS.search(comments.lines(1)[0]):
+        return None
+    matches = [_STEP_IN_WORDS.search(line) for line in comments.lines()]
+    return np.array([int(match[1]) for match in matches if match]) if all(matches) else None
+
+
 def complete(block: Block, comments: Comments, dialect: str, reader: Reader) -> None:
     """Add the units, and whatever the comment line holds outside key=value pairs."""
+    line = comments.lines(1)[0]
     if dialect == EXTENDED:
-        # CP2K and LAMMPS write extended XYZ too, and are not bound to eV.
-        own_units = _CP2K_FILE.search(reader.path.name) or "Timestep" in comments.keys
-        block.units = Units("Å") if own_units else EV_ANGSTROM
+        _complete_extended(block, comments, reader)
     elif dialect == CP2K:
-        block.units = Units("Å", "hartree", "hartree/bohr")
+        block.units = _CP2K_UNITS
         block.per_frame["step"] = block.per_frame.pop("i")
     elif dialect == IPI:
         _complete_ipi(block, comments.lines(), reader)
     elif dialect == MD17:
-        block.units = Units("Å")
+        block.units = _ANGSTROM_ONLY
         block.per_frame["energy"] = lambda: np.array([to_float(line) for line in comments.lines()], np.float64)
     else:
-        block.units = Units("Å")
+        block.units = _orca_units(line) if _ORCA.search(line) else _ANGSTROM_ONLY
         if comments.bare_words:
             block.per_frame.setdefault("comment", lambda: np.array(comments.lines()))
+    if not find("step", block.per_frame) and (steps := steps_in(comments, dialect)) is not None:
+        block.per_frame["step"] = ready(steps)
+    for key in filter(is_energy, comments.keys if comments.bare_words else ()):
+        if unit := re.search(re.escape(key) + _UNIT_AFTER_VALUE, line):  # E_Pot=-76.4 Hartree
+            block.key_units[key] = unit[1]
+            block.per_frame.pop(unit[1], None)
+
+
+def _complete_extended(block: Block, comments: Comments, reader: Reader) -> None:
+    """Several programs write extended XYZ in units or with a sign of their own. Their keys give them away."""
+    names = list(comments.keys)
+    named_as_by_cp2k = bool(_CP2K_FILE.search(reader.path.name))
+    has_one_vector = len(block.per_atom) == 0
+    if has_one_vector and (names == _CP2K_EXTENDED_KEYS or (named_as_by_cp2k and {"Step", "Energy"} <= set(names))):
+        block.units = _CP2K_UNITS
+    elif "ipi_comment" in names:
+        block.units = EV_ANGSTROM
+    elif named_as_by_cp2k or "Timestep" in names:  # LAMMPS does not say which of its unit styles it used
+        block.units = _ANGSTROM_ONLY
+    else:
+        block.units = CUSTOMARY_EV_ANGSTROM
+    # LAMMPS and GPUMD call the pressure tensor a stress. It has the other sign, and the atoms' motion in it.
+    is_gpumd = names[:2] == ["Time", "pbc"] and " energy virial stress " in f"{' '.join(names)} "
+    pressure = "Stress" if "Timestep" in names else "stress" if is_gpumd else None
+    if pressure in block.per_frame:
+        block.per_frame["pressure_tensor"] = block.per_frame.pop(pressure)
+
+
+def _orca_units(line: str) -> Units:
+    unit = match[1] if (match := _ORCA_UNIT.search(line)) else None
+    return Units(force=unit) if "AIMD Force" in line else Units(unit or "Å")
 
 
 def _ipi_quantity(comment: str) -> tuple[str | None, str | None]:
+    """The name and unit of what the file holds, from `positions{angstrom}` and the like."""
     return next((pair for pair in _IPI_QUANTITY.findall(comment) if pair[0].lower() != "cell"), (None, None))
 
 
@@ -87,14 +153,14 @@ def _complete_ipi(block: Block, lines: list[str], reader: Reader) -> None:
         return "atomic_unit" if stated in (None, "", "automatic") else str(stated)
 
     quantity, stated = _ipi_quantity(lines[0])
-    cell_unit = unit(dict(_IPI_QUANTITY.findall(lines[0])).get("cell"))
-    if quantity in _IPI_NAMES["forces"]:
+    if quantity is None:
+        block.units = Units("bohr", force="hartree/bohr", basis=Basis.ASSUMED)  # i-PI's default
+    elif quantity in _IPI_NAMES["forces"]:
         block.units = Units(force=unit(stated))
     else:
-        block.units = Units(length=unit(stated), cell=cell_unit)
-    if quantity is None:
-        reader.note("its comment line states no unit, so i-PI's default is taken: atomic units.")
-        block.units = Units("bohr", force="hartree/bohr")
+        block.units = Units(length=unit(stated), cell="atomic_unit")
+    if cell_unit := dict(_IPI_QUANTITY.findall(lines[0])).get("cell"):
+        block.units = replace(block.units, cell=unit(cell_unit))
     cells = []
     for frame, line in zip(block.frame, lines, strict=True):
         match = _IPI_CELL.search(line)
@@ -104,5 +170,3 @@ def _complete_ipi(block: Block, lines: list[str], reader: Reader) -> None:
         cell = cell_from_numbers(np.array(numbers))
         cells.append(cell.T if match[1] == "H" else cell)  # i-PI's h has a lattice vector a column
     block.cells = np.array(cells)
-    if all(steps := [_IPI_STEP.search(line) for line in lines]):
-        block.per_frame["step"] = ready(np.array([int(step[1]) for step in steps if step]))
