@@ -17,7 +17,8 @@ _NO_LABEL = re.compile(
 )
 # As in `energy_hartree`, `forces_kcal_mol_A` and `E[eV]`. `Au` is gold.
 _UNIT_IN_NAME = re.compile(
-    r"(?<=\w)[_ (\[]+((?:au|a\.u\.|(?i:m?ev|ha|hartrees?|ry|rydberg|kcal(?:mol)?|kj(?:mol)?|gpa|kbar|bar|bohr|nm|ang|angstroms?))"
+    r"(?<=\w)[_ (\[]+((?:au|a\.u\.|"
+    r"(?i:m?ev|ha|hartrees?|ry|rydberg|kcal(?:mol)?|kj(?:mol)?|gpa|kbar|bar|bohr|nm|ang|angstroms?))"
     r"(?:[_/ ](?i:per|mole?|bohr|nm|a|å|ang|angstroms?)(?:\^?-?\d)?)*)[)\]]?$"
 )
 

@@ -39,7 +39,9 @@ class LabelChooser:
     def _usual_forces(self, block: Block) -> Label | None:
         if self._ambiguous:
             return None
-        found = {name: vectors for name in self._force_names(block) if (vectors := _force_vectors(block, name)) is not None}
+        found = {
+            name: vectors for name in self._force_names(block) if (vectors := _force_vectors(block, name)) is not None
+        }
         if not found:
             return None
         (name, vectors), *others = found.items()

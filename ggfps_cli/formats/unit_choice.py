@@ -82,7 +82,8 @@ class UnitChooser:
     def _explain(self, scales: Scales, quantities: list[str]) -> None:
         assumed: dict[str, str] = {}
         # Once a file leaves eV and Å for one quantity, its format's custom is no safe guide to the others.
-        unusual = any(own.text != UNKNOWN and size_of(own.unit) != 1 for own in scales.in_file.values())
+        unusual = any(size_of(own.unit) != 1 for quantity, own in scales.in_file.items() if quantity != "stress")
+        doubtful = (Basis.ASSUMED, Basis.CUSTOMARY) if unusual else (Basis.ASSUMED,)
         for quantity in quantities:
             own, used = scales.in_file.get(quantity), getattr(scales, quantity)
             option = "length" if quantity == "cell" else quantity
@@ -97,9 +98,8 @@ class UnitChooser:
                 tell = self._reader.warn if own.basis == Basis.STATED else self._reader.note
                 name = used.name if used else UNKNOWN
                 tell(f"the options make its {quantity} unit {name}, which replaces the file's {own.unit.name}.")
-            elif own.unit and option not in self._chosen and quantity != "cell":
-                if own.basis == Basis.ASSUMED or (own.basis == Basis.CUSTOMARY and unusual):
-                    assumed[quantity] = own.unit.name
+            elif own.unit and own.basis in doubtful and quantity not in ("cell", *self._chosen):
+                assumed[quantity] = own.unit.name
         # Many programs print lengths in Å, yet forces in atomic units.
         is_derived = "force" in quantities and self._force_follows_energy(scales.in_file)
         if is_derived and scales.force and scales.force.name in ("hartree/Å", "rydberg/Å"):

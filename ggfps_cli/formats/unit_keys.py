@@ -75,7 +75,7 @@ def units_in_list(text: str) -> dict[str, str] | None:
 
 def _bare_units(spellings: Iterable[str]) -> dict[str, str] | None:
     """Units without a subject are told apart by their dimension. `atomic` fits every one."""
-    stated = {}
+    stated: dict[str, str] = {}
     for spelling in filter(None, spellings):
         fitting = [name for name, dimension in DIMENSIONS.items() if name != "cell" and parse_unit(spelling, dimension)]
         if not fitting and not _OF_NO_CONCERN.fullmatch(spelling):

@@ -118,7 +118,7 @@ def size_of(unit: Unit | None) -> float:
 def parse_unit(text: str | None, dimension: Dimension) -> Unit | None:
     """Read `kcal/mol/Ang`, `kJ mol-1 nm-1`, `hartree / bohr` and the like. None unless it has that dimension."""
     size, powers, sign = 1.0, (0, 0), 1
-    words = set()
+    words: set[str] = set()
     for word, exponent in _FACTOR.findall(_normalised(text or "", dimension)):
         if word == "/":
             sign = -1

@@ -66,5 +66,3 @@ def _cell_file(name: str, path: Path, allow_truncated: bool) -> GivenCells:
     table = np.array(rows)
     is_one_cell = len(table) == 1 or table.shape == (3, 3)
     return GivenCells(name, (path,), cell_from_numbers(table.ravel() if is_one_cell else table))
-
-

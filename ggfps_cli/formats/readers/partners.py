@@ -11,12 +11,14 @@ from numpy.typing import NDArray
 
 from ggfps_cli.formats.readers.block import Block, Wanted, ready, within
 from ggfps_cli.formats.readers.forces_file import ForceFrame, ForcesFile, program_energies, steps_of
-from ggfps_cli.formats.readers.given_cells import GivenCells
+from ggfps_cli.formats.readers.given_cells import GivenCells, read_cells
 from ggfps_cli.formats.readers.reader import Reader
 from ggfps_cli.formats.readers.step_matching import NO_ROW, rows_at_steps
 from ggfps_cli.formats.unit_choice import FileUnit
 from ggfps_cli.formats.units import CUSTOMARY_EV_ANGSTROM, Basis
 from ggfps_cli.frames import Flaw
+
+__all__ = ["PairedReader", "read_cells"]
 
 
 @dataclass(frozen=True)

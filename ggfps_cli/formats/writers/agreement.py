@@ -37,7 +37,9 @@ def _conventions(labelled: LabelledBlock, format_name: str) -> Iterator[tuple[st
         yield "energy", (labelled.energy_key, scales.energy, format_name)
     families = {(), keys.family(labelled.force_key or "forces")}
     for what, is_such in [("stress", keys.is_stress), ("virial", keys.is_virial)]:
-        if names := sorted(name for name in labelled.block.per_frame if is_such(name) and keys.family(name) in families):
+        if names := sorted(
+            name for name in labelled.block.per_frame if is_such(name) and keys.family(name) in families
+        ):
             stated = scales.in_file.get(what)
             yield what, (*names, *map(scales.key_units.get, names), stated and (stated.unit or stated.text))
 

@@ -130,13 +130,17 @@ class KeyConversion:
     def _stress_unit_is_unclear(self, name: str) -> bool:
         unclear = self._forces_have_other_units() and not self._stated_unit(name, "stress")
         if unclear:
-            self._reader.warn(f"{name} has no clear unit, so the subset has no stress label. A key stress_unit gives it.")
+            self._reader.warn(
+                f"{name} has no clear unit, so the subset has no stress label. A key stress_unit gives it."
+            )
         return unclear
 
     def _in_ev(self, values: NDArray, unit: Unit | None, quantity: str) -> NDArray:
         self.units.setdefault(f"{quantity}_unit", _TARGET_UNITS[quantity] if unit else UNKNOWN)
         if unit is None:
-            self._reader.note("the energy unit is not known, so the subset has the same numbers. --energy-unit converts.")
+            self._reader.note(
+                "the energy unit is not known, so the subset has the same numbers. --energy-unit converts."
+            )
         elif unit.size != 1:
             if quantity != "stress":
                 self._reader.note(f"the subset is in Å and eV, converted from {self._main_unit(unit).name}.")
@@ -170,7 +174,9 @@ def _tensors(name: str, values: NDArray) -> NDArray[np.float64] | None:
     if not (keys.is_stress(name) or keys.is_virial(name)):
         return None
     if values.dtype.kind == "O":  # the frames differ in how they write it
-        arrays = [value if isinstance(value, np.ndarray) and value.dtype.kind != "O" else np.empty(0) for value in values]
+        arrays = [
+            value if isinstance(value, np.ndarray) and value.dtype.kind != "O" else np.empty(0) for value in values
+        ]
         each = [_tensors(name, array[None]) for array in arrays]
         if all(tensor is None for tensor in each):
             return None

@@ -203,9 +203,11 @@ def test_places_and_spellings_of_units(more, attributes, water, read):
     assert got.energies.tolist() == water.energies.tolist()
 
 
-def test_units_that_are_not_understood_are_named(water, read, caplog):
-    read(saved(flat(water), attributes={"/": {"units": "reduced"}}))
-    assert "units 'reduced' is not understood" in caplog.text
+def test_units_that_are_not_understood_are_asked_for(water, read):
+    path = saved(flat(water), attributes={"/": {"units": "reduced"}})
+    with pytest.raises(InputError, match=r"units 'reduced' is not understood\. Give --length-unit and --energy-unit"):
+        read(path)
+    assert read(path, length_unit="nm", energy_unit="kJ/mol").labels.force_unit == "kJ/mol/nm"
 
 
 def test_spice_without_unit_attributes_is_in_atomic_units(water, read):
