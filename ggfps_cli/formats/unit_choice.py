@@ -7,7 +7,7 @@ from ggfps_cli.formats import keys, unit_keys
 from ggfps_cli.formats.readers.block import Block
 from ggfps_cli.formats.readers.reader import Reader
 from ggfps_cli.formats.unit_options import EXAMPLES, chosen_units
-from ggfps_cli.formats.units import DIMENSIONS, FORCE, UNKNOWN, Basis, Unit, named_unit, parse_unit, size_of
+from ggfps_cli.formats.units import DIMENSIONS, UNKNOWN, Basis, Unit, energy_per_length, parse_unit, size_of
 
 
 class FileUnit(NamedTuple):
@@ -65,7 +65,7 @@ class UnitChooser:
         units = {quantity: own.unit for quantity, own in in_file.items()} | self._chosen
         length, energy, force = units.get("length"), units.get("energy"), units.get("force")
         if self._force_follows_energy(in_file):
-            force = _energy_per_length(energy, length) if energy else None
+            force = energy_per_length(energy, length) if energy else None
         return Scales(length, energy, force, units.get("cell") or length, in_file, key_units)
 
     def _force_follows_energy(self, in_file: dict[str, FileUnit]) -> bool:
@@ -112,10 +112,6 @@ class UnitChooser:
         options = " or ".join(f"--{quantity}-unit" for quantity in assumed)
         verb = "is" if len(assumed) == 1 else "are"
         self._reader.note(f"{listed} {verb} assumed, as the file does not say. If that is wrong, give {options}.")
-
-
-def _energy_per_length(energy: Unit, length: Unit | None) -> Unit:
-    return named_unit(energy.size / size_of(length), FORCE, f"{energy.name}/{length.name if length else 'Å'}")
 
 
 def file_statements(block: Block, reader: Reader) -> tuple[dict[str, str], dict[str, str]]:

@@ -26,7 +26,7 @@ _ENERGIES = {
 }
 _LENGTHS = {"Å": 1.0, "bohr": 0.5291772105638411, "nm": 10.0, "pm": 0.01}
 _FORCES = {f"{e}/{r}": energy / length for e, energy in _ENERGIES.items() for r, length in _LENGTHS.items()}
-USUAL_UNITS = {ENERGY: _ENERGIES, LENGTH: _LENGTHS, FORCE: _FORCES, STRESS: {"eV/Å³": 1.0}}
+_USUAL = {ENERGY: _ENERGIES, LENGTH: _LENGTHS, FORCE: _FORCES, STRESS: {"eV/Å³": 1.0}}
 _WORDS = {
     word: (size, dimension)
     for words, size, dimension in [
@@ -134,7 +134,7 @@ def parse_unit(text: str | None, dimension: Dimension) -> Unit | None:
         else:
             return None
         words.add(word)
-    return named_unit(size, dimension, text or "") if powers == dimension and 0 < size < math.inf else None
+    return _named(size, dimension, text or "") if powers == dimension and 0 < size < math.inf else None
 
 
 def _normalised(text: str, dimension: Dimension) -> str:
@@ -150,7 +150,11 @@ def _normalised(text: str, dimension: Dimension) -> str:
     return spelled
 
 
-def named_unit(size: float, dimension: Dimension, spelling: str) -> Unit:
+def _named(size: float, dimension: Dimension, spelling: str) -> Unit:
     """The usual unit of this size, so that all its spellings compare equal; else one with the given spelling."""
-    usual = (Unit(name, own_size) for name, own_size in USUAL_UNITS[dimension].items())
+    usual = (Unit(name, own_size) for name, own_size in _USUAL[dimension].items())
     return next((unit for unit in usual if math.isclose(unit.size, size)), Unit(spelling, size))
+
+
+def energy_per_length(energy: Unit, length: Unit | None) -> Unit:
+    return _named(energy.size / size_of(length), FORCE, f"{energy.name}/{length.name if length else 'Å'}")

@@ -8,7 +8,7 @@ from ggfps_cli.formats.labelled import LabelledBlock, LabelledSource
 from ggfps_cli.formats.readers.reader import Reader
 from ggfps_cli.formats.unit_choice import FileUnit
 from ggfps_cli.formats.unit_options import chosen_units, unit_options
-from ggfps_cli.formats.units import Basis, Unit
+from ggfps_cli.formats.units import Basis, Unit, energy_per_length
 from ggfps_cli.options import ReadOptions
 
 log = logging.getLogger(__name__)
@@ -48,8 +48,7 @@ def _unit_in_file(first: LabelledBlock | None, quantity: str) -> FileUnit | None
     in_file = first.scales.in_file if first else {}
     energy, length = in_file.get("energy"), in_file.get("length")
     if quantity == "force" and "force" not in in_file and energy and energy.unit:
-        per_length = length.unit.name if length and length.unit else "Å"
-        return FileUnit.of("force", f"{energy.unit.name}/{per_length}", energy.basis)
+        return FileUnit.of("force", energy_per_length(energy.unit, length.unit if length else None).name, energy.basis)
     return in_file.get(quantity)
 
 

@@ -15,7 +15,7 @@ from ggfps_cli.formats.readers.reader import Reader, Request
 from ggfps_cli.formats.readers.text import dialects
 from ggfps_cli.formats.readers.text.xyz import XyzReader
 from ggfps_cli.formats.unit_choice import FileUnit, file_statements
-from ggfps_cli.formats.units import ENERGY, Basis, parse_unit
+from ggfps_cli.formats.units import ENERGY, LENGTH, Basis, energy_per_length, parse_unit
 from ggfps_cli.frames import offsets_of
 
 
@@ -67,8 +67,8 @@ class ForcesFile:
         if units.force:
             return FileUnit.of("force", units.force, units.basis)
         if energy := stated.get("energy") or units.energy:
-            known = parse_unit(energy, ENERGY)
-            text = f"{known.name}/{stated.get('length', 'Å')}" if known else energy
+            known, length = parse_unit(energy, ENERGY), parse_unit(stated.get("length"), LENGTH)
+            text = energy_per_length(known, length).name if known else energy
             return FileUnit.of("force", text, Basis.STATED if "energy" in stated else units.basis)
         return None
 

@@ -6,7 +6,6 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from ggfps_cli.errors import InputError
 from ggfps_cli.formats import keys
 from ggfps_cli.formats.labelled import LabelledBlock, LabelledSource
 from ggfps_cli.formats.units import size_of
@@ -45,20 +44,29 @@ def _conventions(labelled: LabelledBlock, format_name: str) -> Iterator[tuple[st
 
 
 def check_one_unit(sources: Sequence[LabelledSource]) -> None:
-    """Refuse to put labels of a known and of an unknown unit into one file. Each input is judged by its first frame."""
+    """Object to labels of known and of unknown units in one file. Each input is judged by its first frame.
+
+    Beside labels in eV, the others may well be in eV too, so that is a warning. Beside labels that have to be
+    converted, they are more likely in the unit of those, and the subset is refused.
+    """
     if len(sources) < 2:
         return
     firsts = [first_block(LabelledSource(source.reader)) for source in sources]
     for quantity in ("energy", "force"):
-        is_known = {
-            place: getattr(first.scales, quantity) is not None
+        units = {
+            place: getattr(first.scales, quantity)
             for place, first in enumerate(firsts)
             if first and getattr(first, f"{quantity}_key")
         }
-        if len(set(is_known.values())) > 1:
-            unknown = [place for place, known in is_known.items() if not known]
-            listed = ",".join("UNIT" if place in unknown else "" for place in range(len(sources)))
-            raise InputError(
-                f"{sources[unknown[0]].name}: its {quantity} unit is not known, so its frames cannot share a subset "
-                f"with those of the other inputs. Give --energy-unit '{listed}', with eV, kcal/mol or the like as UNIT."
+        unknown = [place for place, unit in units.items() if unit is None]
+        if 0 < len(unknown) < len(units):
+            given = [source.reader.options.energy_unit or "" for source in sources]
+            listed = ",".join("UNIT" if place in unknown else unit for place, unit in enumerate(given))
+            problem = (
+                f"its {quantity} unit is not known, but the subset has the other inputs in eV. For one unit in the "
+                f"subset, give --energy-unit '{listed}' with eV, kcal/mol or the like as UNIT."
             )
+            if any(size_of(unit) != 1 for unit in units.values()):
+                raise sources[unknown[0]].reader.error(problem)
+            sources[unknown[0]].reader.warn(problem)
+            return
