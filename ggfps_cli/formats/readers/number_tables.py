@@ -1,5 +1,6 @@
 """Numbers and tables in the text of one frame."""
 
+import re
 from collections.abc import Sequence
 from itertools import chain
 
@@ -9,7 +10,6 @@ from numpy.typing import NDArray
 from ggfps_cli.formats.readers.text.columns import to_float
 
 KBAR = 1 / 1602.1766208  # in eV/Å³, with ASE's constants
-GPA = 10 * KBAR
 BOHR = 0.5291772105638411  # in Å
 HARTREE = 27.211386024367243  # in eV
 
@@ -48,6 +48,13 @@ def integer_in(text: str, what: str) -> int:
 
 def matrix_in(text: str, what: str) -> NDArray[np.float64]:
     return numbers_in(text.split(), 9, what).reshape(3, 3)
+
+
+def found(pattern: str, text: str, what: str) -> re.Match[str]:
+    """The first match of a pattern that every whole frame has. `^` and `$` stand for the ends of a line."""
+    if not (match := re.search(pattern, text, re.MULTILINE)):
+        raise BadFrame(f"it lacks {what}")
+    return match
 
 
 def symmetric_tensor(xx: float, yy: float, zz: float, yz: float, xz: float, xy: float) -> NDArray[np.float64]:

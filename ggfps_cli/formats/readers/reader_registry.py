@@ -3,11 +3,13 @@
 import re
 from pathlib import Path
 
+from ggfps_cli.formats.readers.classical import classical_registry
 from ggfps_cli.formats.readers.dft import dft_registry
+from ggfps_cli.formats.readers.programs import program_registry
 from ggfps_cli.formats.readers.readable_format import FormatList, ReadableFormat
 from ggfps_cli.formats.readers.reader import Reader, Request
 from ggfps_cli.formats.readers.training_sets import training_set_registry
-from ggfps_cli.formats.streams import split_compression
+from ggfps_cli.formats.streams import head_of, split_compression
 
 FORMATS = FormatList()
 
@@ -36,7 +38,17 @@ def _npz(request: Request) -> Reader:
     return NpzReader(request)
 
 
-@FORMATS.reads("hdf5", "h5", "h5md", "mace-hdf5", magic=rb"\x89HDF\r\n", suffixes=(".h5", ".hdf5", ".hdf", ".h5md"))
+@FORMATS.reads(
+    "hdf5",
+    "h5",
+    "h5md",
+    "mace-hdf5",
+    "deepmd-hdf5",
+    "torch-sim",
+    "vaspout",
+    magic=rb"\x89HDF\r\n",
+    suffixes=(".h5", ".hdf5", ".hdf", ".h5md"),
+)
 def _hdf5(request: Request) -> Reader:
     from ggfps_cli.formats.readers.arrays.hdf5_layouts import open_layout
 
@@ -67,7 +79,7 @@ def deepmd(request: Request) -> Reader:
 
 @FORMATS.reads("traj", magic=rb"- of UlmASE-Trajectory", suffixes=(".traj",))
 def _traj(request: Request) -> Reader:
-    from ggfps_cli.formats.readers.through_ase.ase_files import TrajReader
+    from ggfps_cli.formats.readers.through_ase.traj import TrajReader
 
     return TrajReader(request)
 
@@ -81,6 +93,8 @@ def _sqlite(request: Request) -> Reader:
 
 @FORMATS.reads("json", suffixes=(".json",))
 def _json(request: Request) -> Reader:
+    if not re.match(rb'\s*\{\s*"(?:\d+|ids|nextid|metadata)"', head_of(request.name, request.path)):
+        return training_set_registry.json_set.open(request)  # it is no ASE database
     from ggfps_cli.formats.readers.through_ase.database import DatabaseReader
 
     return DatabaseReader(request, "json")
@@ -88,13 +102,15 @@ def _json(request: Request) -> Reader:
 
 @FORMATS.reads("aselmdb", suffixes=(".aselmdb",))
 def _aselmdb(request: Request) -> Reader:
-    from ggfps_cli.formats.readers.through_ase.database import DatabaseReader
+    from ggfps_cli.formats.readers.through_ase.database import LmdbReader
 
-    return DatabaseReader(request, "aselmdb")
+    return LmdbReader(request)
 
 
 FORMATS.extend(training_set_registry.FORMATS)
+FORMATS.extend(classical_registry.FORMATS)
 FORMATS.extend(dft_registry.FORMATS)
+FORMATS.extend(program_registry.FORMATS)
 
 
 def by_name(name: str) -> ReadableFormat | None:

@@ -3,6 +3,7 @@
 import re
 from abc import abstractmethod
 from collections.abc import Iterator
+from pathlib import Path
 from typing import IO, NamedTuple
 
 import numpy as np
@@ -49,6 +50,12 @@ def split_at(snapshot: Snapshot, first_line: re.Pattern[bytes], reader: Reader) 
     yield b"".join([*parts, last_line])[1:].rstrip(b"\0\x1a")
 
 
+def file_beside(path: Path, name: str) -> Path | None:
+    """The file of this name in the same folder, which may be compressed."""
+    choices = (path.with_name(name + suffix) for suffix in ("", ".gz", ".bz2", ".xz"))
+    return next((choice for choice in choices if choice.is_file()), None)
+
+
 def ends_inside_number(text: str) -> bool:
     """For fixed-width output: no newline ends the text, and its last number has fewer decimals than the one before."""
     words = text.rpartition("\n")[2].split()
@@ -83,14 +90,15 @@ class SectionReader(Reader):
         return self._count or 0
 
     def blocks(self, wanted: Wanted) -> Iterator[Block]:
-        return merged(self._frames(wanted))
+        return merged(self.frames(wanted))
 
     def copy_frames(self, frames: NDArray[np.int64], output: IO[bytes]) -> None:
         """Write the text of these frames as it stands."""
         for _, section in self._wanted_sections(frames):
             output.write(section.text if section.text.endswith(b"\n") else section.text + b"\n")
 
-    def _frames(self, wanted: Wanted) -> Iterator[Block]:
+    def frames(self, wanted: Wanted) -> Iterator[Block]:
+        """A block for each frame."""
         for frame, section in self._wanted_sections(wanted):
             try:
                 yield self._parsed(section, frame)
@@ -108,7 +116,7 @@ class SectionReader(Reader):
 
     def _parsed(self, section: Section, frame: int) -> Block:
         with np.errstate(all="ignore"):  # infinite numbers pass, for screening to name their frame
-            return self.parse(_with_plain_newlines(section.text), section.header, frame)
+            return self.parse(plain_text(section.text), section.header, frame)
 
     def _whole_sections(self) -> Iterator[tuple[int, Section]]:
         frame = 0
@@ -132,7 +140,7 @@ class SectionReader(Reader):
         self.warn(f"a run breaks off before frame {frame}; skipping its unfinished step.")
 
     def _is_cut(self, section: Section, frame: int) -> bool:
-        if self.is_finished(_with_plain_newlines(section.text)):
+        if self.is_finished(plain_text(section.text)):
             return False
         try:
             self._parsed(section, frame)
@@ -145,12 +153,12 @@ class SectionReader(Reader):
     def sections(self) -> Iterator[Section]:
         starts = b"|".join(filter(None, [self.frame_start, self.run_start]))
         texts = split_at(self._snapshot, re.compile(rb"\n(?:%b)" % starts), self)
-        header, waiting = _with_plain_newlines(next(texts)), None
+        header, waiting = plain_text(next(texts)), None
         for text in texts:
             is_header = bool(self.run_start and re.match(self.run_start, text))
             if waiting is not None:
                 yield Section(waiting, header, ends_run=is_header)
-            header, waiting = (_with_plain_newlines(text), None) if is_header else (header, text)
+            header, waiting = (plain_text(text), None) if is_header else (header, text)
         if waiting is not None:
             yield Section(waiting, header, ends_run=True)
 
@@ -162,5 +170,6 @@ class SectionReader(Reader):
         return self._last_numbers
 
 
-def _with_plain_newlines(text: bytes) -> str:
+def plain_text(text: bytes) -> str:
+    """Decoded, with lines that end in LF."""
     return decoded(text).replace("\r", "")

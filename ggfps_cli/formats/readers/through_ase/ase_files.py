@@ -1,4 +1,4 @@
-"""Any file that ASE reads, and its own .traj."""
+"""Any file that ASE reads and that has no reader of our own."""
 
 import warnings
 from collections.abc import Iterator
@@ -9,17 +9,20 @@ import ase.io
 import numpy as np
 from ase import Atoms
 from ase.io.formats import UnknownFileTypeError, filetype, ioformats
-from ase.io.trajectory import TrajectoryReader
 from numpy.typing import NDArray
 
 from ggfps_cli.formats import elements
-from ggfps_cli.formats.readers.block import Block, Wanted, ends_before, within
+from ggfps_cli.formats.readers.block import Block, Wanted, ends_before
 from ggfps_cli.formats.readers.reader import Request
+from ggfps_cli.formats.readers.single_frames import is_wanted
 from ggfps_cli.formats.readers.through_ase.images import ImageReader
+from ggfps_cli.formats.readers.through_ase.traj import TrajReader as TrajReader
 from ggfps_cli.formats.streams import Snapshot
 from ggfps_cli.formats.units import Units
 
 _SERVERS = ("postgresql", "mysql")
+# The tests compare these with real files or with what they were written from. Any other gets a note when it is read.
+CHECKED = ("vasp", "vasp-xdatcar", "bundletrajectory")
 
 
 def is_readable(name: str) -> bool:
@@ -49,16 +52,26 @@ def cell_of(path: Path) -> NDArray[np.float64]:
 
 
 class AseReader(ImageReader):
-    """Read from the start on each pass."""
+    """ASE parses the file from its start on each pass."""
 
     def __init__(self, request: Request, name: str) -> None:
         super().__init__(request)
         self.format = name
         self._snapshot = None if self.path.is_dir() else Snapshot(self.name, self.path)
         self._count: int | None = None
+        if type(self) is AseReader and name not in CHECKED:
+            self.note(
+                f"ASE reads it as {name}, a format that has not been checked against real files here. "
+                "Compare a frame's elements, cell and forces with the program's own output."
+            )
 
     def _all_images(self) -> Iterator[Atoms]:
-        return read_images(self.path, self.format)
+        try:
+            yield from read_images(self.path, self.format)
+        except ModuleNotFoundError as error:
+            raise self.error(
+                f"ASE reads the {self.format} format with {error.name}: pip install {error.name}"
+            ) from None
 
     def _block(self, frame: int, atoms: Atoms) -> Block:
         block = super()._block(frame, atoms)
@@ -67,6 +80,8 @@ class AseReader(ImageReader):
             block.units, types = Units(), atoms.arrays.get("type", atoms.numbers)
             if (types == atoms.numbers).all():
                 block.numbers = elements.from_labels(types, self)
+        elif self.format == "netcdftrajectory":
+            block.numbers = elements.from_species(atoms.numbers, self)  # ASE takes any types for atomic numbers
         return block
 
     def count(self) -> int:
@@ -90,38 +105,7 @@ class AseReader(ImageReader):
 
     def images(self, wanted: Wanted) -> Iterator[tuple[int, Atoms]]:
         for frame, atoms in self._numbered():
-            if len(within(wanted, frame, frame + 1)):
+            if is_wanted(wanted, frame):
                 yield frame, atoms
             if ends_before(wanted, frame + 1):
                 return
-
-
-class TrajReader(ImageReader):
-    format = "traj"
-
-    def __init__(self, request: Request) -> None:
-        super().__init__(request)
-        with TrajectoryReader(str(self.path)) as reader:
-            self._count, self.description = len(reader), getattr(reader, "description", None)
-            if not self._count:
-                raise self.error("it holds no frames.")
-            while self._count and not _can_read(reader, self._count - 1):
-                self._count -= 1
-            if self._count < len(reader):
-                self.cut_short(self._count)
-
-    def count(self) -> int:
-        return self._count
-
-    def images(self, wanted: Wanted) -> Iterator[tuple[int, Atoms]]:
-        with TrajectoryReader(str(self.path)) as reader:
-            for frame in within(wanted, 0, self._count).tolist():
-                yield frame, reader[frame]
-
-
-def _can_read(reader: TrajectoryReader, frame: int) -> bool:
-    try:
-        reader[frame]
-    except (OSError, ValueError, IndexError):
-        return False
-    return True

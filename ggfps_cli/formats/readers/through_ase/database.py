@@ -2,11 +2,13 @@
 
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
+from typing import Any, ClassVar, Self
+from weakref import WeakValueDictionary
 
 import ase.db
 from ase import Atoms
 
+from ggfps_cli.errors import import_extra
 from ggfps_cli.formats.readers.block import Block, Wanted, within
 from ggfps_cli.formats.readers.reader import Request
 from ggfps_cli.formats.readers.through_ase.images import ImageReader
@@ -15,20 +17,27 @@ from ggfps_cli.formats.units import ASSUMED_EV_ANGSTROM, Units
 _PAGE = 1000
 
 
-def connect(path: Path, kind: str) -> Any:
+def connect(path: Path, kind: str, **options: bool) -> Any:
+    if kind == "aselmdb":
+        import_extra("ase_db_backends.aselmdb", "aselmdb", "The aselmdb format")
     # Unless it is serial, ASE waits for the other ranks of an MPI run.
-    return ase.db.connect(path.absolute(), type=kind, serial=True, use_lock_file=False)
+    return ase.db.connect(path.absolute(), type=kind, serial=True, use_lock_file=False, **options)
 
 
 class DatabaseReader(ImageReader):
     def __init__(self, request: Request, kind: str) -> None:
         super().__init__(request)
-        self.format, self._database = kind, connect(self.path, kind)
-        with self._database:  # else ASE connects anew for each row
-            self._ids = sorted(row.id for row in self._database.select(columns=["id"], include_data=False))
+        self.format = kind
+        self._ids = self._connect()
         if not self._ids:
             raise self.error("it holds no frames.")
         self.metadata = self._database.metadata
+
+    def _connect(self) -> list[int]:
+        """Open the database, and return the ids of its rows in order."""
+        self._database = connect(self.path, self.format)
+        with self._database:  # else ASE connects anew for each row
+            return sorted(row.id for row in self._database.select(columns=["id"], include_data=False))
 
     def count(self) -> int:
         return len(self._ids)
@@ -56,3 +65,41 @@ class DatabaseReader(ImageReader):
         elif not {"energy", "forces"} & self._results(atoms).keys():
             block.units = ASSUMED_EV_ANGSTROM  # only a calculator's results are bound to ASE's units
         return block
+
+
+class LmdbReader(DatabaseReader):
+    """fairchem's .aselmdb. Opened read-only, LMDB writes no lock file beside it."""
+
+    # LMDB lets a process open a file only once, so readers of one file share it until the last is dropped.
+    _open_databases: ClassVar[WeakValueDictionary[tuple[int, ...], Any]] = WeakValueDictionary()
+
+    def __init__(self, request: Request) -> None:
+        super().__init__(request, "aselmdb")
+
+    def _connect(self) -> list[int]:
+        status = self.path.stat()
+        identity = status.st_dev, status.st_ino
+        database = self._open_databases.get(identity)
+        if database is None:
+            self._check_size(status.st_size)
+            database = self._open_databases[identity] = connect(self.path, "aselmdb", readonly=True)
+        self._database = database
+        return sorted(database.ids)
+
+    def _check_size(self, size: int) -> None:
+        """LMDB maps the file into memory, so reading a page that is missing would end the process."""
+        import_extra("ase_db_backends.aselmdb", "aselmdb", f"{self.name}: the aselmdb format")
+        lmdb = import_extra("lmdb", "aselmdb", f"{self.name}: the aselmdb format")
+        with lmdb.open(str(self.path), subdir=False, readonly=True, lock=False) as environment:
+            if size < (environment.info()["last_pgno"] + 1) * environment.stat()["psize"]:
+                raise self.error("the database is cut short. Copy or download it again.")
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        del self._database
+
+    def rows(self, wanted: Wanted) -> Iterator[tuple[int, Any]]:
+        for frame in within(wanted, 0, self.count()).tolist():
+            yield frame, self._database.get(self._ids[frame])

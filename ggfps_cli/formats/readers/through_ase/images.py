@@ -51,7 +51,7 @@ class ImageReader(Reader):
                 if value is None or key in ("numbers", "positions"):
                     continue
                 name = f"{place}_{key}" if key in per_atom or key in per_frame else str(key)
-                value = _as_array(value)
+                value = as_array(value)
                 is_per_atom = place == "arrays" or self._is_per_atom(name, value, atoms, place)
                 (per_atom if is_per_atom else per_frame)[name] = value
         return per_atom, per_frame
@@ -86,7 +86,7 @@ def move_mask(constraints: Sequence[Any], atoms: int) -> NDArray[np.bool_] | Non
     return free[:, 0].copy() if (free == free[:, :1]).all() else free
 
 
-def _as_array(value: Any) -> Any:
+def as_array(value: Any) -> Any:
     """A list of numbers, as JSON gives it, becomes an array. All else stays as it is."""
     if isinstance(value, list | tuple):
         try:

@@ -6,7 +6,13 @@ from ggfps_cli.formats.readers.reader import Reader, Request
 FORMATS = FormatList()
 
 
-@FORMATS.reads("n2p2", "runnerdata", "runner", magic=rb"(?:[ \t\r]*(?:#.*)?\n)*[ \t]*begin\s", streamed=True)
+@FORMATS.reads(
+    "n2p2",
+    "runnerdata",
+    "runner",
+    magic=rb"(?:\s*#.*\n)*\s*begin\b.*\n(?:\s*#.*\n)*\s*(?:atom|lattice|comment|c|energy|charge)\s",
+    streamed=True,
+)
 def _n2p2(request: Request) -> Reader:
     from ggfps_cli.formats.readers.training_sets.n2p2 import N2p2Reader
 
@@ -25,3 +31,20 @@ def _ml_ab(request: Request) -> Reader:
     from ggfps_cli.formats.readers.training_sets.ml_ab import MlAbReader
 
     return MlAbReader(request)
+
+
+@FORMATS.reads(
+    "json-set",
+    "mptrj",
+    "matpes",
+    "fitsnap",
+    "pymatgen",
+    # The rows of an ASE database, which may hold such structures as data, have a `ctime`.
+    magic=rb'(?s)(?:#[^\n]*\n)?\s*[\[{](?!.*"ctime").*?"(?:Dataset"|sites"|pymatgen\.core|matpes_id")',
+    suffixes=(".jsonl", ".ndjson"),
+    streamed=True,
+)
+def json_set(request: Request) -> Reader:
+    from ggfps_cli.formats.readers.training_sets.json_sets import JsonSetReader
+
+    return JsonSetReader(request)

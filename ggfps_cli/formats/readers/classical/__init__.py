@@ -1,0 +1,1 @@
+"""The trajectories of classical MD programs. classical_registry.py lists them."""
