@@ -140,9 +140,10 @@ def _parsed(option: Field[Any], value: Any) -> Any:
     if option.name == "B":
         return _b_values(value)
     if option.default == ():
-        values = tuple(value) if isinstance(value, list | tuple) else (value,)
-        paths = [each for each in values if not (option.name == "exclude" and getattr(each, "ndim", 0))]
-        if option.name != "existing" and not all(isinstance(each, str | PathLike) for each in paths):
+        values: tuple[Any, ...] = tuple(value) if isinstance(value, list | tuple) else (value,)
+        unchecked = option.name == "existing"  # frames and arrays of features are checked where they are opened
+        others = [each for each in values if not isinstance(each, str | PathLike)]
+        if not unchecked and any(option.name != "exclude" or not getattr(each, "ndim", 0) for each in others):
             raise InputError(f"{option.name} takes the paths of files, not {value!r:.60}")
         return values
     if option.type == str | None and not isinstance(value, str | PathLike):

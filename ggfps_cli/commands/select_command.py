@@ -30,7 +30,8 @@ def select(
             "--output",
             metavar="FILE",
             help=".txt or .npy: indices. .csv: a row for each pick. Else the frames, in input order; - is extxyz on "
-            "stdout. Repeatable.",
+            "stdout. With {index} in the name, a file for each pick. x.chemiscope.json: a map to click through. "
+            "Repeatable.",
             rich_help_panel="Output",
         ),
     ] = None,

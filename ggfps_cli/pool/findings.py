@@ -60,13 +60,13 @@ def ruling_forces(force_norms: NDArray[np.float64]) -> Iterator[str]:
         yield "All forces are zero, so the picks are those of plain FPS, also with --force-scale rank. See --force-key."
     elif zeros:
         yield (
-            f"The forces are zero in {zeros:,} of {len(force_norms):,} frames, and those win every pick with β < 0. "
+            f"The forces are zero in {zeros:,} of {len(force_norms):,} frames, and those will win half of the picks. "
             "--force-scale rank evens this out."
         )
     elif (spread := np.log(force_norms).std()) > WIDE_SPREAD:
         yield (
-            f"The force norms are widely spread (ln g has a deviation of {spread:.2f}), so the extremes will rule the "
-            "picks. --force-scale rank evens this out."
+            f"The force norms are widely spread, by a typical factor of {np.exp(spread):.2g}, so the extremes will rule "
+            "the picks. --force-scale rank evens this out."
         )
 
 

@@ -8,7 +8,6 @@ import numpy as np
 from ggfps_cli.pool.feature_store import FeatureStore
 from ggfps_cli.pool.inputs import Inputs, Share
 from ggfps_cli.pool.records import Records, Status, joined
-from ggfps_cli.pool.second_pass import frames_at  # noqa: F401 TEMP
 from ggfps_cli.runtime import progress, threads
 from ggfps_cli.runtime.mpi import SINGLE_RANK, Ranks
 

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from pathlib import Path
 
+from ggfps_cli.formats.writers.folder_outputs import FolderOutput
 from ggfps_cli.formats.writers.staging import check_outputs
 from ggfps_cli.options import Options
 from ggfps_cli.pool.existing import existing_files
@@ -14,6 +15,12 @@ def files_read(opened: OpenInputs, options: Options) -> list[Path]:
     return [*opened.files, *existing_files(opened, options.pool), *options.paths()]
 
 
-def check_run_outputs(outputs: Sequence[Path], opened: OpenInputs, options: Options, *also_read: Path) -> None:
+def check_run_outputs(
+    outputs: Sequence[Path],
+    opened: OpenInputs,
+    options: Options,
+    *also_read: Path,
+    folders: Sequence[FolderOutput] = (),
+) -> None:
     """Refuse, before the work starts, outputs that cannot be written or would replace what the run reads."""
-    check_outputs(outputs, [*files_read(opened, options), *also_read])
+    check_outputs(outputs, [*files_read(opened, options), *also_read], folders)

@@ -77,10 +77,10 @@ def test_a_changed_source_is_refused():
     [
         (["0.h5", "2.h5"], {}, "missing.*1/3"),
         ([*SHARDS, "1.h5"], {}, "1/3 is repeated"),
-        (["a.h5", "short.h5"], {}, r"--cutoff 4\.0.*5\.0"),
-        (["a.h5"], {"descriptor": "soap"}, "--descriptor soap.*fchl19"),
-        (["a.h5"], {"force_key": "other"}, "--force-key other"),
-        (["a.h5"], {"existing": "short.h5"}, "--cutoff"),
+        (["a.h5", "short.h5"], {}, r"cutoff=4\.0.*5\.0"),
+        (["a.h5"], {"descriptor": "soap"}, "descriptor=.soap.*fchl19"),
+        (["a.h5"], {"force_key": "other"}, "force_key=.other"),
+        (["a.h5"], {"existing": "short.h5"}, "cutoff="),
         (["a.h5", "b.xyz"], {}, "holds descriptors"),
     ],
 )

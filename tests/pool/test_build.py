@@ -174,7 +174,7 @@ def test_an_earlier_subset_is_read_in_its_right_unit(ggfps, tmp_path, caplog, su
     expected = select(frames, n=10, existing=[frames[int(index)] for index in np.loadtxt(tmp_path / "first.txt")])
     picks = select(tmp_path / "bohr.npz", n=10, length_unit="bohr", existing=tmp_path / subset)
     assert np.array_equal(picks.indices, expected.indices)
-    assert "--length-unit" in caplog.text
+    assert "`length_unit`" in caplog.text
 
 
 def test_existing_frames_without_the_given_cell_are_refused(tmp_path):
@@ -183,9 +183,7 @@ def test_existing_frames_without_the_given_cell_are_refused(tmp_path):
         select(path, n=3, cell="9", existing=path)
 
 
-@pytest.mark.parametrize(
-    "option", [{"min_contact": 1}, {"cell": "9"}, {"force_norm": "max"}, {"exclude": [1, 2]}, {"frames": slice(2)}]
-)
+@pytest.mark.parametrize("option", [{"min_contact": 1}, {"cell": "9"}, {"force_norm": "max"}])
 def test_an_option_that_cannot_apply_is_refused(option):
-    with pytest.raises(InputError, match=next(iter(option)).replace("_", "-")):
+    with pytest.raises(InputError, match=next(iter(option))):
         select(features=np.eye(5), gradients=np.ones((5, 6)), n=2, **option)

@@ -40,7 +40,7 @@ def test_a_faulty_frame_is_named_or_skipped(tmp_path, caplog, fault, frame):
     frames = jiggled(count=10)
     spoil(frames[frame], fault)
     path = saved(tmp_path / "md.xyz", frames)
-    with pytest.raises(InputError, match=rf"md\.xyz: frame {frame} has .*--skip-invalid"):
+    with pytest.raises(InputError, match=rf"md\.xyz: frame {frame} has .*`skip_invalid=True`"):
         select(path, n=3)
     assert set(select(path, n="100%", skip_invalid=True).indices) == set(range(10)) - {frame}
     assert f"frame {frame}" in caplog.text
@@ -50,7 +50,7 @@ def test_a_faulty_frame_is_named_or_skipped(tmp_path, caplog, fault, frame):
 def test_no_forces_at_all_lists_the_keys_and_offers_fps(tmp_path, skip_invalid):
     frames = [Atoms(atoms.numbers, atoms.positions, info={"temperature": 300}) for atoms in jiggled()]
     path = saved(tmp_path / "md.xyz", frames)
-    with pytest.raises(InputError, match=r"no forces.*temperature.*--method fps"):
+    with pytest.raises(InputError, match=r"no forces.*temperature.*method=.fps"):
         select(path, n=3, skip_invalid=skip_invalid)
     assert len(select(path, n=3, method="fps").indices) == 3
 
@@ -61,7 +61,7 @@ def test_isolated_atoms_are_no_candidates_but_one_atom_crystals_are(tmp_path, ca
     crystal.calc = SinglePointCalculator(crystal, forces=np.zeros((1, 3)))
     path = saved(tmp_path / "set.xyz", [Atoms("H"), tagged, crystal, *jiggled(count=5)])
     assert sorted(select(path, n="100%").indices) == [2, 3, 4, 5, 6, 7]
-    assert "--force-scale rank" in caplog.text
+    assert 'force_scale="rank"' in caplog.text
 
 
 @pytest.mark.parametrize(("fault", "option"), [("contact", {"min_contact": 0.6}), ("huge force", {"max_force": 50})])
@@ -81,7 +81,7 @@ def test_widely_spread_forces_draw_a_warning_that_ranks_end(caplog):
     assert not caplog.text
     assert np.array_equal(ranked.indices, select(features=X, gradients=g**3, n=9, force_scale="rank").indices)
     select(features=X, gradients=g, n=9)
-    assert "--force-scale rank" in caplog.text
+    assert 'force_scale="rank"' in caplog.text
 
 
 def test_slices_and_exclusions_never_renumber(tmp_path):
@@ -89,7 +89,7 @@ def test_slices_and_exclusions_never_renumber(tmp_path):
     (tmp_path / "skip.txt").write_text("4\n17\n")
     picks = select(paths, n="100%", frames="1::3", exclude=tmp_path / "skip.txt")
     assert sorted(picks.indices) == [1, 7, 11, 14]
-    with pytest.raises(InputError, match="--start 4 is not a candidate"):
+    with pytest.raises(InputError, match="`start=4` is not a candidate"):
         select(paths, n=2, start=4, exclude=tmp_path / "skip.txt")
     (tmp_path / "skip.txt").write_text("20\n")
     with pytest.raises(InputError, match=r"no index 20.*20 frames"):
