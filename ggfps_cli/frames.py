@@ -18,7 +18,7 @@ class Flaw(IntEnum):
 
     NONE = 0
     UNCONVERGED = 1  # its SCF did not converge
-    OTHER_GEOMETRY = 2  # its labels belong to a geometry that the file does not give
+    OTHER_GEOMETRY = 2  # its labels or its cell are not known to belong to its geometry
 
 
 @dataclass(frozen=True)

@@ -16,6 +16,8 @@ from ggfps_cli.errors import InputError
 from ggfps_cli.formats.descriptor_file import is_descriptor_file
 from ggfps_cli.formats.read_errors import reading
 from ggfps_cli.formats.streams import head_of, rereadable
+from ggfps_cli.formats.unit_options import options_for_input
+from ggfps_cli.formats.units import UNKNOWN
 from ggfps_cli.frames import FrameBatch
 from ggfps_cli.options import DescriptorOptions, PoolOptions, ReadOptions, flag
 from ggfps_cli.pool import findings
@@ -112,10 +114,19 @@ def _open(given: Any, opened: OpenInputs) -> Iterator[Inputs]:
     with ExitStack() as stack:
 
         def open_with(options: ReadOptions) -> Inputs:
-            opening = open_inputs(
-                [given] if is_path else given, options, describing, need_forces=False, ignore_forces=True
-            )
-            return stack.enter_context(opening).inputs
+            try:
+                return open_and_peek(options)
+            except InputError:  # only their geometry counts, so an unknown unit of their labels is no obstacle
+                if not is_trajectory:
+                    raise
+                return open_and_peek(replace(options, energy_unit=UNKNOWN, force_unit=UNKNOWN))
+
+        def open_and_peek(options: ReadOptions) -> Inputs:
+            paths = [given] if is_path else given
+            opening = open_inputs(paths, options, describing, need_forces=False, ignore_forces=True)
+            inputs = stack.enter_context(opening).inputs
+            inputs.size(EVERYTHING)  # it reads the first frame, and with that the units
+            return inputs
 
         bare = ReadOptions(types=theirs.types) if is_trajectory else ReadOptions()
         inputs = open_with(bare)
@@ -127,8 +138,8 @@ def _open(given: Any, opened: OpenInputs) -> Iterator[Inputs]:
             formats = [entry.format for entry in opened.inputs.entries]
             alike = inputs.sources()[0].format in formats
             if alike:
-                units = (theirs.length_unit or "").split(",")
-                unit = units[formats.index(inputs.sources()[0].format) % len(units)].strip() or None
+                place = formats.index(inputs.sources()[0].format)
+                unit = options_for_input(theirs, place, len(formats)).length_unit
                 inputs = open_with(replace(bare, length_unit=unit, positions_key=theirs.positions_key))
             how = "has the inputs' format, so it is read with" if alike else "has another format, so it is read without"
             log.warning(f"--existing {given} {how} {' and '.join(map(flag, passed_on))}. {_OWN_OPTIONS}")

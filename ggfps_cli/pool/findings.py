@@ -65,8 +65,8 @@ def ruling_forces(force_norms: NDArray[np.float64]) -> Iterator[str]:
         )
     elif (spread := np.log(force_norms).std()) > WIDE_SPREAD:
         yield (
-            f"The force norms are widely spread, by a typical factor of {np.exp(spread):.2g}, so the extremes will rule "
-            "the picks. --force-scale rank evens this out."
+            f"The force norms are widely spread, by a typical factor of {np.exp(spread):.2g}, so the extremes will "
+            "rule the picks. --force-scale rank evens this out."
         )
 
 

@@ -62,7 +62,7 @@ FAULTS = {
 }
 FLAWS = {
     Status.UNCONVERGED: "an SCF that did not converge (--keep-unconverged takes such steps)",
-    Status.OTHER_GEOMETRY: "labels that belong to another geometry",
+    Status.OTHER_GEOMETRY: "labels or a cell that do not belong to the geometry",
 }
 REASONS = {
     **FAULTS,

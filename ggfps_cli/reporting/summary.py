@@ -22,7 +22,7 @@ _REASONS = {
     "isolated": "isolated-atom references",
     "invalid": "invalid",
     "unconverged": "unconverged (see --keep-unconverged)",
-    "other_geometry": "with the labels of another geometry",
+    "other_geometry": "without labels or a cell of their own",
     "exclude": "by --exclude",
     "elements": "by --elements",
     "where": "by --where",

@@ -115,3 +115,12 @@ def test_descriptors_beyond_the_address_space_are_refused_before_the_work(sample
     with pytest.raises(InputError, match="ulimit -v"):
         run(sample_data / "traj.xyz", n=2, max_memory="1M")
     assert len(run(sample_data / "traj.xyz", n=2, max_memory="1M", frames="::10").indices) == 2
+
+
+def test_existing_frames_need_no_known_unit_for_their_labels(tmp_path):
+    frames = jiggled(count=10)
+    path, plain = saved(tmp_path / "md.xyz", frames), saved(tmp_path / "plain.xyz", frames[:3])
+    for atoms in frames:
+        atoms.info["energy_unit"] = "wavenumbers"
+    odd = saved(tmp_path / "odd.xyz", frames[:3])
+    assert run(path, n=4, existing=odd).indices.tolist() == run(path, n=4, existing=plain).indices.tolist()
