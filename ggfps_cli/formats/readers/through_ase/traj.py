@@ -16,7 +16,8 @@ from ggfps_cli.formats.readers.reader import Request
 from ggfps_cli.formats.readers.single_frames import merged
 from ggfps_cli.formats.readers.through_ase.images import ImageReader, as_array, move_mask
 from ggfps_cli.formats.readers.through_ase.ulm import BadItem, UlmFile
-from ggfps_cli.formats.units import CUSTOMARY_EV_ANGSTROM, is_unit_key
+from ggfps_cli.formats.unit_keys import is_unit_key
+from ggfps_cli.formats.units import CUSTOMARY_EV_ANGSTROM
 
 if TYPE_CHECKING:
     from ase import Atoms
