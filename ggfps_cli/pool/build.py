@@ -104,9 +104,11 @@ def _check_shares(inputs: Inputs, records: Records, ranks: Ranks) -> None:
 def _alike_on_all_ranks(features: NDArray | None, existing: NDArray | None, ranks: Ranks) -> NDArray | None:
     """Check that all features have one width, and give a rank without candidates an empty array of it."""
     empties = [empty for empty in ranks.exchange(None if features is None else features[:0]) if empty is not None]
-    widths = sorted({array.shape[1] for array in [*empties, existing] if array is not None})
+    widths = sorted({array.shape[1] for array in empties})
     if len(widths) > 1:
         raise InputError(f"Some frames have {widths[0]} features, and others {widths[-1]}.")
+    if widths and existing is not None and existing.shape[1] != widths[0]:
+        raise InputError(f"The candidates have {widths[0]} features, and those of --existing {existing.shape[1]}.")
     return empties[0] if features is None and empties else features
 
 

@@ -17,7 +17,7 @@ class Energies:
         if pool.energies is None:
             raise InputError(
                 f"{needed_for} needs an energy for every frame. `ggfps info` shows the keys found, "
-                "and --energy-key names one."
+                "--energy-key names one, and --energies takes an array."
             )
         if np.ptp(pool.energies) == 0:
             raise InputError(

@@ -57,9 +57,10 @@ class Filters:
             if self._inputs.lacks_forces(entry):
                 found = self._inputs.entries[entry]
                 keys = f" (keys found: {', '.join(found.labels.keys_found)})" if found.labels.keys_found else ""
+                options = "--force-key, --forces or --gradients" if self._inputs.has_frames else "--gradients"
                 raise InputError(
-                    f"{found.name} has no forces{keys}. Give them with --force-key, --forces or --gradients, "
-                    "or use --method fps, which needs none."
+                    f"{found.name} has no forces{keys}. Give them with {options}, or use "
+                    "--method fps, which needs none."
                 )
             self._entries_with_forces.add(entry)
 

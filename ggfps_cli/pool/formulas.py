@@ -44,10 +44,11 @@ def parse_formula(text: str) -> str:
 
 
 def parse_elements(text: str, option: str) -> set[str]:
-    symbols = {word.capitalize() for word in re.findall(r"[^\s,;-]+", text)}
-    if unknown := sorted(symbols - set(SYMBOLS[1:])) or ([] if symbols else [text]):
-        raise InputError(f"{option}: '{unknown[0]}' is no element symbol. Write them apart, as in H,C,O or H-C-O.")
-    return symbols
+    words = re.findall(r"[^\s,;-]+", text) or [text]
+    for word in words:
+        if word.capitalize() not in SYMBOLS[1:]:
+            raise InputError(f"{option}: '{word}' is no element symbol. Write them apart, as in H,C,O or H-C-O.")
+    return {word.capitalize() for word in words}
 
 
 def _hill_formula(counts: Mapping[str, int]) -> str:

@@ -5,13 +5,15 @@ from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from ggfps_cli.formats.source import Labels
+from ggfps_cli.formats.source import Labels, Source
 from ggfps_cli.options import ReadOptions
 from ggfps_cli.pool.inputs import Input
 
 
 @dataclass(frozen=True)
 class Fingerprint:
+    """Tells whether a source is still what it was."""
+
     path: str  # absolute
     size: int
     crc32: int
@@ -23,6 +25,15 @@ class Fingerprint:
             while block := file.read(2**20):
                 checksum, size = zlib.crc32(block, checksum), size + len(block)
         return Fingerprint(str(path.absolute()), size, checksum)
+
+    @staticmethod
+    def of_frames(source: Source) -> "Fingerprint":
+        """For frames that come from Python, and so have no file."""
+        checksum = 0
+        for batch in source.batches():
+            for values in (batch.numbers, batch.positions, batch.cells, batch.forces):
+                checksum = zlib.crc32(values.tobytes(), checksum)
+        return Fingerprint(source.name, source.count(), checksum)
 
     @property
     def content(self) -> tuple[int, int]:

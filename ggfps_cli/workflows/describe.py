@@ -49,7 +49,7 @@ def _describe(
     if inputs.faults_skipped:
         raise InputError(f"{inputs.files[0]} holds descriptors already. `ggfps select` takes any number of such files.")
     # Before reading: if a source grows meanwhile, that must show as a change.
-    files = tuple(map(Fingerprint.of, inputs.files))
+    files = tuple(map(Fingerprint.of, inputs.files)) or tuple(map(Fingerprint.of_frames, inputs.sources()))
     inputs.in_first_unit = True
     store = FeatureStore(inputs.size(shard), memory_limit, descriptor)
     records = read_share(inputs, shard, CONTACT_REACH, partial(_refuse_faults, inputs, skip_invalid), store)

@@ -10,6 +10,8 @@ from ase import Atoms
 from molecules import jiggled, saved
 
 from ggfps_cli import InputError, select
+from ggfps_cli.options import Options
+from ggfps_cli.workflows.describe import describe_to_file
 
 SOURCES = ["a.xyz", "b.xyz"]
 SHARDS = ["2.h5", "0.h5", "1.h5"]
@@ -142,3 +144,10 @@ def test_energies_of_mixed_sizes_are_not_compared_without_the_sources(options):
     Path("b.xyz").unlink()
     with pytest.raises(InputError, match="needs their atoms"):
         select("b.h5", n=5, **options)
+
+
+def test_shards_of_different_lists_of_atoms_are_not_joined(tmp_path):
+    for part in (0, 1):
+        describe_to_file(jiggled(count=6, seed=part), Options(), tmp_path / f"{part}.h5", (part, 2))
+    with pytest.raises(InputError, match="are missing"):
+        select([tmp_path / "0.h5", tmp_path / "1.h5"], n=2)

@@ -124,7 +124,7 @@ def test_elements_keeps_frames_and_references_made_only_of_those(tmp_path, frame
     result = run(path, n=2, elements="h, C,O")
     assert result.screened.candidates["index"].tolist() == list(range(12))
     assert (result.removed["elements"], result.removed["isolated"]) == (7, 1)
-    with pytest.raises(InputError, match="'Hco' is no element"):
+    with pytest.raises(InputError, match="'HCO' is no element"):
         run(path, n=2, elements="HCO")
 
 
