@@ -13,7 +13,7 @@ def small_md17(request, monkeypatch, tmp_path, sample_data):
     monkeypatch.setattr("reproduction.experiments.MD17_TEST", 30)
     (tmp_path / "md17").mkdir()
     with np.load(sample_data / "traj.npz") as data:
-        np.savez(tmp_path / "md17/uracil.npz", z=data["z"], **{key: data[key][::15] for key in "RFE"})
+        np.savez(tmp_path / "md17/uracil.npz", z=data["z"], **{key: data[key][::3] for key in "RFE"})
     return tmp_path
 
 
