@@ -28,9 +28,8 @@ from ggfps_cli.frames import Flaw
 
 _CELL_ROW = re.compile(r"\| (?P<numbers>.*)")
 _INPUT_ATOM = re.compile(r"\| ?\d+: Species (?P<label>\S+) (?P<numbers>.*)")
-_NUMBERED_ROW = re.compile(r"\| ?\d+ (?P<numbers>.*)")
+_NUMBERED_ROW = re.compile(r"(?:\| ?\d+|\d+ \|) (?P<numbers>.*)")
 _STRESS_ROW = re.compile(r"\| [xyz] (?P<numbers>[-\d*].*) \|$")
-_FREE_ENERGY = re.compile(r"\| Electronic free energy :.* eV")
 _BARE_ROW = re.compile(r"(?P<numbers>.+)")
 _GEOMETRY_ROW = re.compile(r"(?P<kind>lattice_vector|atom|velocity) (?P<numbers>[^a-zA-Z ]\S*(?: [-\d.*]\S*){0,2})")
 _CONSTRAINT = re.compile(r"Found relaxation constraint for atom ?(\d{1,9}): (All|x|y|z) coordinate")
@@ -47,11 +46,13 @@ class AimsReader(LogReader):
             "Found relaxation constraint for atom": self._constraint,
             "| Unit cell:": self._input_cell,
             "| Atomic structure:": self._input_atoms,
-            "Energy and forces in a compact form": self._energy,
+            "Energy and forces in a compact form": self._results_begin,
+            "| Electronic free energy :": self._energy,
             "Total atomic forces": self._forces,
             "| Analytical stress tensor - Symmetrized": self._stress,
             "| Numerical stress tensor": self._stress,
             "Per atom stress (eV) used for heat flux": self._atomic_stresses,
+            "- Per atom stress (eV) used for heat flux": self._atomic_stresses,
             "| Total dipole moment [eAng]": lambda line: self._vector("dipole", line.partition(":")[2]),
             "| Cartesian Polarization": lambda line: self._vector("polarization", " ".join(line.split()[-3:])),
             "| N = N_up - N_down": self._magnetic_moment,
@@ -101,13 +102,15 @@ class AimsReader(LogReader):
         self._numbers = elements.from_labels(np.array([row["label"] for row in rows]), self)
         self._positions = vectors(rows)
 
-    def _energy(self, _: str) -> None:
+    def _results_begin(self, _: str) -> None:
         """A later result for the same geometry replaces this one, as after a restart of the density mixer."""
         if self._is_advancing:  # and the step before printed no geometry
             self._close_step()
             self._atoms_have_moved = True
-        energy = value_after(":", self._rows(_FREE_ENERGY, 1, skipping=4)[0][0])
-        self._per_frame |= {"energy": energy, "free_energy": energy}
+
+    def _energy(self, line: str) -> None:
+        if " Ha" not in line and line.endswith(" eV"):  # that of an iteration is given in hartree too
+            self._per_frame["energy"] = self._per_frame["free_energy"] = value_after(":", line)
 
     def _forces(self, _: str) -> None:
         self._per_atom["forces"] = vectors(self._rows(_NUMBERED_ROW, self._atoms))

@@ -50,7 +50,9 @@ class CastepTrajectoryReader(OutputReader):
             raise OutputError(f"its tagged lines ({found}) do not make a step. {MEND}")
         labels = ["".join(line.split()[:1]).partition(":")[0] for line in tagged["R"]]  # Fe:1 is a species of Fe
         step = Step(
-            elements.from_labels(np.array(labels), self), _vectors(tagged["R"], 2) * _BOHR, _vectors(tagged["h"]) * _BOHR
+            elements.from_labels(np.array(labels), self),
+            _vectors(tagged["R"], 2) * _BOHR,
+            _vectors(tagged["h"]) * _BOHR,
         )
         step.per_frame["free_energy"] = numbers_in(tagged["E"][0], [3, 2, 1])[0] * _HARTREE
         step.per_atom["forces"] = _vectors(tagged["F"], 2) * (_HARTREE / _BOHR)

@@ -64,7 +64,9 @@ def _castep_geom(request: Request) -> Reader:
     return CastepTrajectoryReader(request, "castep-geom")
 
 
-@FORMATS.reads("castep-castep", magic=_ANYWHERE + rb"CCC   AA    SSS  TTTTT  EEEEE  PPPP", suffixes=(".castep",), streamed=True)
+@FORMATS.reads(
+    "castep-castep", magic=_ANYWHERE + rb"CCC   AA    SSS  TTTTT  EEEEE  PPPP", suffixes=(".castep",), streamed=True
+)
 def _castep_log(request: Request) -> Reader:
     from ggfps_cli.formats.readers.dft.castep_log import CastepLogReader
 

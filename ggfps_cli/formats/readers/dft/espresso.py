@@ -96,7 +96,6 @@ class EspressoReader(LogReader):
         if self._in_header:
             rows = self._rows(_HEADER_ATOM, self._atoms)
             self._open_step(rows, vectors(rows) * self._alat)
-            self._in_header = False
 
     def _restart(self, _: str) -> None:
         """Some versions read the saved geometry before they print the header, and others after it."""
@@ -109,7 +108,13 @@ class EspressoReader(LogReader):
         if self._step:
             self._step.flaw = Flaw.OTHER_GEOMETRY
 
+    def _is_card(self, line: str) -> bool:
+        """False of a message about a card, and of an input file that a job script printed between runs."""
+        return ":" not in line and self._atoms > 0 and not self._finished
+
     def _new_cell(self, line: str) -> None:
+        if not self._is_card(line):
+            return
         if self._restarted:  # pw.x says nothing of a saved cell that differs from the header's
             self._other_geometry(line)
         self._close_step()
@@ -117,6 +122,8 @@ class EspressoReader(LogReader):
         self._cell = vectors(self._rows(_BARE_ROW, 3)) * scale
 
     def _new_positions(self, line: str) -> None:
+        if not self._is_card(line):
+            return
         previous = self._step
         try:
             rows = self._rows(_CARD_ATOM, self._atoms)
@@ -137,7 +144,7 @@ class EspressoReader(LogReader):
         if not rows or np.isnan(self._cell).all():
             raise OutputError("no header with the cell and the number of atoms comes before it. Give the whole output.")
         numbers = elements.from_labels(np.array([_symbol(row["label"]) for row in rows]), self)
-        self._step = Step(numbers, positions, self._cell)
+        self._step, self._in_header = Step(numbers, positions, self._cell), False
         return self._step
 
     def _results_begin(self, _: str) -> None:

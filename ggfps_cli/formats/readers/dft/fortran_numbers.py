@@ -1,4 +1,4 @@
-"""Numbers that Fortran printed in fields of fixed width: they touch when they fill a field, and turn to stars beyond."""
+"""Numbers that Fortran printed at a fixed width. They touch when they fill it, and become stars if they exceed it."""
 
 import re
 from collections.abc import Sequence
@@ -46,7 +46,9 @@ def _fields(word: str) -> list[str]:
         if to_float(word) is not None:
             return [word]
         decimals = len(["", *_DECIMALS.findall(word)][-1])
-        fields = re.findall(rf"\*+|NaN|[-+]?Infinity|[-+]?\d*\.\d{{{max(decimals, 1)}}}(?:[DE][-+]\d+)?", word, re.ASCII)
+        fields = re.findall(
+            rf"\*+|NaN|[-+]?Infinity|[-+]?\d*\.\d{{{max(decimals, 1)}}}(?:[DE][-+]\d+)?", word, re.ASCII
+        )
         if "".join(fields) == word:
             return fields
     raise OutputError(f"'{word[:40]}' stands where a number belongs. {MEND}")
@@ -97,7 +99,9 @@ def _plain_tables(tables: list[Text], rows: int, widths: Sequence[int], blanking
     if (np.diff(offsets) < rows).any():
         return None
     text += b"\n" * rows  # the kernel reads on past a table that lacks rows
-    values, starts, wrong_row = parse_rows(text, np.column_stack([offsets[:-1], ends, [rows] * len(ends)]), [False] * width)
+    values, starts, wrong_row = parse_rows(
+        text, np.column_stack([offsets[:-1], ends, [rows] * len(ends)]), [False] * width
+    )
     if wrong_row is not None or np.isnan(values).any():
         return None
     last_rows = zip(starts[rows - 1 :: rows].tolist(), ends.tolist(), strict=True)

@@ -38,6 +38,7 @@ class GaussianReader(LogReader):
     def _start(self) -> Handlers:
         self._step: Step | None = None  # the one that is being read
         self._previous: Step | None = None  # held back, as the job may print its geometry again with more results
+        self._previous_printed = np.zeros((0, 3))  # its positions as they were first printed
         self._typed: NDArray | None = None  # the positions in the job's input, if they are Cartesian
         self._scf_gave_up = False
         return {
@@ -164,7 +165,9 @@ class GaussianReader(LogReader):
             rotation = _rotation(self._standard, step.positions)
             dipole = step.per_frame.pop("dipole")
             if rotation is not None:
-                step.per_frame["dipole"] = dipole if np.array_equal(self._standard, step.positions) else dipole @ rotation
+                step.per_frame["dipole"] = (
+                    dipole if np.array_equal(self._standard, step.positions) else dipole @ rotation
+                )
 
     def _close_step(self) -> None:
         step, previous = self._step, self._previous

@@ -35,6 +35,7 @@ _ELEMENT = re.compile(rb"<rc>\s*<c>\s*(\w+)")
 _FLAGS = re.compile(rb">([^<]*)</v>")
 _ROW_MARKUP = b"</v>"
 _VOIGT = [0, 4, 8, 5, 2, 1]
+_KBAR = 1e-22 / 1.60217733e-19  # in eV/Å³, by the constant that VASP itself uses
 _CUT_SYMBOLS = {"X": "Xe", "r": "Zr"}  # as some versions print them
 
 
@@ -95,7 +96,7 @@ class VasprunReader(VaspReader):
             steps.positions = read("positions", atoms) @ steps.cells
             if "free_energy" in steps.per_frame:
                 # Under PSTRESS, what the file calls the free energy has the PV term in it.
-                steps.per_frame["free_energy"] -= run.pressure * 0.1 * GPA * np.linalg.det(steps.cells)
+                steps.per_frame["free_energy"] -= run.pressure * _KBAR * np.linalg.det(steps.cells)
                 steps.per_frame["energy"] = steps.per_frame["free_energy"] + steps.per_frame.pop("to zero smearing")
         if "forces" in tables:
             steps.per_atom["forces"] = read("forces", atoms)

@@ -10,7 +10,8 @@ from ggfps_cli.runtime.jit.compiler import jit
 _NEWLINE, _SPACE, _QUOTE, _APOSTROPHE, _PLUS, _COMMA, _MINUS, _POINT, _ZERO, _EQUALS, _BACKSLASH = b"\n \"'+,-.0=\\"
 _BRACKET, _BRACE, _LOWER_A, _LOWER_D, _LOWER_E, _LOWER_P = b"[{adep"
 _LOWER_CASE = 32  # the bit that makes a letter so
-_STRIDE = 128
+_UNIT = int.from_bytes(b"unit")
+_STRIDE = 128  # bytes in which newlines are counted at once
 
 # 10^e as the sum of two doubles, for −_REACH ≤ e ≤ _REACH
 _REACH = 80
@@ -133,8 +134,7 @@ def split_pairs(text: NDArray, starts: NDArray, pairs: NDArray, first_pairs: NDA
             elif key_end - key == len("Properties") and _byte(text, key) | _LOWER_CASE == _LOWER_P:
                 stop = value_end
             else:
-                is_unit = key_end - key >= len("e_unit") and _spells_unit(text, key_end - 4)
-                stop = value_end if is_unit else key_end + 1
+                stop = value_end if _mentions_unit(text, key, key_end) else key_end + 1
             layout = layout * 1_000_003 + 1
             for position in range(key, stop):
                 layout = layout * 1_000_003 + _byte(text, position)
@@ -144,11 +144,14 @@ def split_pairs(text: NDArray, starts: NDArray, pairs: NDArray, first_pairs: NDA
 
 
 @jit
-def _spells_unit(text: NDArray, at: int) -> bool:
-    word = 0
-    for position in range(at, at + 4):
-        word = word << 8 | _byte(text, position) | _LOWER_CASE
-    return word == 0x756E6974
+def _mentions_unit(text: NDArray, start: int, stop: int) -> bool:
+    """Whether "unit" occurs between these positions, in any letter case."""
+    last_four = 0
+    for position in range(start, stop):
+        last_four = (last_four << 8 | _byte(text, position) | _LOWER_CASE) & 0xFFFFFFFF
+        if last_four == _UNIT:
+            return True
+    return False
 
 
 @jit
