@@ -95,6 +95,8 @@ class GaussianReader(LogReader):
     def _table(self, skipping: int) -> tuple[NDArray[np.int64], NDArray[np.float64]]:
         """The atomic number and the vector of each row. The forces on lattice vectors have no running number."""
         rows = [numbers_in(row[0], [5, 6, 4]) for row in self._rows_while(_ROW, skipping)]
+        if not self._next_line().startswith("---"):
+            raise OutputError(f"a table of its atoms breaks off. {MEND}")
         kinds = np.array([row[0] if len(row) == 4 else row[1] for row in rows])
         if not (np.abs(kinds) < 1000).all() or (kinds % 1).any():
             raise OutputError(f"a table has something else in the place of an atomic number. {MEND}")

@@ -26,7 +26,7 @@ def whole_lines(pieces: Iterator[bytes]) -> Iterator[str]:
         yield from lines
         if len(rest) > LONGEST_LINE:
             raise OutputError(f"a line is longer than {LONGEST_LINE >> 20} MB. Is this a program's text output?")
-    if rest := rest.rstrip("\0\x1a"):
+    if (rest := rest.rstrip("\0\x1a")).strip():
         yield "?" if _MAYBE_CUT.search(rest[-4:]) else rest
 
 

@@ -29,10 +29,9 @@ _ENERGIES = re.compile(
     _ENERGY_MARK + rb".*\n[\s-]*+free +energy( ML)? +TOTEN *= *(\S+).*+\n\s*+"
     rb"(?:ML )?energy +without entropy.{0,100}?energy\(sigma->0\) *= *(\S+)(?: eV.*)?[ \t\r]*\n"
 )
-_ITERATION = re.compile(rb" Iteration *[\d*]+\( *(\d{1,9})\)")
+_ITERATION = re.compile(rb"Iteration *[\d*]+\( *(\d{1,9})\)")
 _GAVE_UP = re.compile(rb"aborting loop (?:EDIFF was not reached|because hard stop)")
 _THREE_LINES = re.compile(rb".*\n(.*\n.*\n.*\n)")
-_TWO_LINES = re.compile(rb".*\n.*\n")
 _MAGNETISATION = re.compile(rb"number of electron +\S+ +magnetization +(\S.*)")
 _MOMENTS = re.compile(rb"magnetization \([xyz]\)\s+# of ion(.*)\n *-+\s*?\n((?: *\d+ .*\n)+)")
 _AXES = "xyz"
@@ -60,7 +59,7 @@ class OutcarReader(VaspReader):
 
     def _within_one_run(self, text: bytearray, energies_are_cut: bool) -> bytearray:
         """If a new run starts in this text, read its header and return what belongs to that run."""
-        if HEADER_MARK not in text:
+        if (self._run and b"POTCAR:" not in text) or HEADER_MARK not in text:
             return text
         start = header_start(text)
         if energies_are_cut or _breaks_off(text[:start]):
@@ -77,8 +76,8 @@ class OutcarReader(VaspReader):
     def _step(self, text: bytearray, energies: re.Match[bytes]) -> IonicStep | None:
         if self._run is None:
             raise OutputError("no header ('ions per type') says which atoms it has. Give the whole OUTCAR.")
-        last_iteration = max(0, text.rfind(b" Iteration "))
-        heading = text.rfind(b"TOTAL-FORCE", last_iteration)
+        last_iteration = max(0, _last(text, b"Iteration ", b"I"))
+        heading = _last(text, b"TOTAL-FORCE", b"F", last_iteration)
         if heading < 0:
             self.warn(
                 "steps for which it has no positions and forces (as with NWRITE = 0) are not counted as frames. "
@@ -93,11 +92,10 @@ class OutcarReader(VaspReader):
         self._cell = cell or self._cell
         if self._cell is None:
             raise OutputError("no lattice vectors come before it. Give the whole OUTCAR.")
-        rows = _TWO_LINES.match(text, heading)
-        atoms = text[rows.end() : text.find(b"-----", rows.end())] if rows else b""
+        atoms = _atom_rows(text, heading, len(self._run.numbers))
         tables: dict[str, Text] = {"cell": self._cell, "positions": atoms, "forces": atoms}
-        if (stress := text.rfind(b" in kB", last_iteration, heading)) >= 0:
-            tables["stress"] = text[stress + len(b" in kB") : text.find(b"\n", stress)]
+        if (stress := _last(text, b"in kB", b"k", last_iteration, heading)) >= 0:
+            tables["stress"] = text[stress + len(b"in kB") : text.find(b"\n", stress)]
         machine_learned = bool(energies[1])
         if not machine_learned:
             tables |= _magnetic_tables(text, last_iteration)
@@ -110,7 +108,7 @@ class OutcarReader(VaspReader):
         iteration = _ITERATION.match(text, last_iteration)
         if iteration and int(iteration[1]) >= run.most_iterations:
             return True
-        verdict = text.rfind(b"aborting loop", last_iteration)
+        verdict = _last(text, b"aborting loop", b"b", last_iteration)
         return verdict >= 0 and bool(_GAVE_UP.match(text, verdict))
 
     def _read_tables(self, tables: dict[str, list[Text]], steps: Steps, run: VaspRun) -> None:
@@ -136,8 +134,24 @@ class OutcarReader(VaspReader):
             steps.per_atom["magmoms"] = np.stack(moments, axis=2) if len(moments) == len(_AXES) else moments[0]
 
 
+def _last(text: bytearray, phrase: bytes, letter: bytes, start: int = 0, end: int | None = None) -> int:
+    """As rfind, by way of one of the phrase's letters: a search for one byte crosses a table many times as fast."""
+    offset = phrase.index(letter)
+    while (end := text.rfind(letter, start + offset, end)) >= 0:
+        if text.startswith(phrase, end - offset):
+            return end - offset
+    return -1
+
+
+def _atom_rows(text: bytearray, heading: int, atoms: int) -> Text:
+    """The rows between the two rules that follow the heading. As VASP prints them, they are equally long."""
+    start = text.find(b"\n", text.find(b"\n", heading) + 1) + 1
+    end = start + atoms * (text.find(b"\n", start) + 1 - start)
+    return text[start : end if text.startswith(b"\n -----", end - 1) else text.find(b"-----", start)]
+
+
 def _last_cell(text: bytearray, end: int) -> Text | None:
-    heading = text.rfind(b"direct lattice vectors", 0, end)
+    heading = _last(text, b"direct lattice vectors", b"d", 0, end)
     rows = _THREE_LINES.match(text, heading) if heading >= 0 else None
     return rows[1] if rows else None
 

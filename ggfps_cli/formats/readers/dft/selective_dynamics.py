@@ -29,11 +29,13 @@ def flags_beside(outcar: Path, counts: list[int]) -> tuple[str, NDArray[np.bool_
             lines = read_text(path.name, path).split("\n") if path.is_file() else []
             rows = [line.split() for line in lines[_FIRST_LINE_AFTER_THE_CELL:]]
             own_counts, rest = _counts_and_rest(rows)
-            if own_counts == counts and len(rest) > sum(counts):
+            if own_counts == counts and len(rest) > 1:
                 if not "".join(rest[0]).lower().startswith("s"):
                     return None
-                free = free_flags([word for row in rest[2 : 2 + sum(counts)] for word in row[3:6]], sum(counts))
-                return None if free is None else (path.name, free)
+                words = [word for row in rest[2 : 2 + sum(counts)] for word in row[3:6]]
+                if len(words) == 3 * sum(counts):
+                    free = free_flags(words, sum(counts))
+                    return None if free is None else (path.name, free)
     return None
 
 

@@ -33,6 +33,8 @@ _BOTH_ENERGIES = re.compile(_FREE_ENERGY.pattern + rb'(?:[^<]*<i name="e_wo[^<]*
 _DIPOLE = re.compile(rb'<v name="dipole" *>([^<]*)</v>')
 _ELEMENT = re.compile(rb"<rc>\s*<c>\s*(\w+)")
 _FLAGS = re.compile(rb">([^<]*)</v>")
+_RESPONSE = re.compile(rb'name="(?:dielectric_dft|born_charges)"')
+_TABLES = [("cell", b'"basis"'), ("positions", b'"positions"'), ("forces", b'"forces"'), ("stress", b'"stress"')]
 _ROW_MARKUP = b"</v>"
 _VOIGT = [0, 4, 8, 5, 2, 1]
 _KBAR = 1e-22 / 1.60217733e-19  # in eV/Å³, by the constant that VASP itself uses
@@ -49,7 +51,8 @@ class VasprunReader(VaspReader):
         for text in sections(pieces, b"<structure>", _BANDS):
             if broke_off:
                 raise OutputError(f"the step is not whole, and yet others follow it. {MEND}")
-            new_run = text.find(_NEW_RUN)
+            # A header has <?xml or NELM in it, and single letters are far quicker to look for.
+            new_run = text.find(_NEW_RUN) if b"?" in text or b"L" in text else -1
             own = text if new_run < 0 else text[:new_run]
             opening = own.rfind(_OPENING)
             if run and own.startswith(b"<structure>"):
@@ -112,35 +115,41 @@ class VasprunReader(VaspReader):
 
 def _step(text: bytearray, iterations: bytearray | None, run: VaspRun) -> IonicStep | None:
     """The step whose <structure> starts this text. None if it is not whole."""
-    geometry_end = text.find(b"</structure>")
-    energies = text.find(b"<energy>", geometry_end)
-    end = text.find(b"</energy>", energies) if iterations is None else text.rfind(_CLOSING)
-    if geometry_end < 0 or end < 0:
+    end = text.find(b"</energy>") if iterations is None else text.rfind(_CLOSING)
+    if end < 0:
         return None
-    labels_end = end if energies < 0 else energies
-    cell = _between(text, b'name="basis"', b"</varray>", 0, geometry_end)
-    positions = _between(text, b'name="positions"', b"</varray>", 0, geometry_end)
-    if cell is None or positions is None:
-        raise OutputError(f"its <structure> lacks the cell or the positions. {MEND}")
-    tables = {"cell": cell, "positions": positions}
-    for name, mark in [("forces", b'name="forces"'), ("stress", b'name="stress"')]:
-        if (table := _between(text, mark, b"</varray>", geometry_end, end)) is not None:
-            tables[name] = table
+    tables: dict[str, Text] = {}
+    after_tables = 0
+    for name, tag in _TABLES:
+        if (found := text.find(tag, after_tables, end)) >= 0:
+            after_tables = _table_end(text, found, end)
+            tables[name] = text[text.find(b">", found) + 1 : after_tables]
+        elif name in ("cell", "positions"):
+            raise OutputError(f"its <structure> lacks the {name}. {MEND}")
     values, count = {}, 0
-    if free_energy := _FREE_ENERGY.search(text, labels_end, end):
+    if free_energy := _FREE_ENERGY.search(text, after_tables, end):
         values = {"free_energy": number(free_energy[1]), "to zero smearing": 0.0}
     if iterations is not None:
         count, last = iterations.count(b"<scstep>"), max(0, iterations.rfind(b"<scstep>"))
         # Before VASP 6.1 the step's own e_0_energy is wrong, and that of its last iteration lacks the vdW correction.
         if values and (both := _BOTH_ENERGIES.search(iterations, last)):
             values["to zero smearing"] = number(both[2]) - number(both[1])
-        if dipole := _DIPOLE.search(text, labels_end, end) or _DIPOLE.search(iterations, last):
+        if dipole := _DIPOLE.search(text, after_tables, end) or _DIPOLE.search(iterations, last):
             tables["dipole"] = dipole[1]
-        if text.find(b'name="dielectric_dft"', labels_end, end) >= 0 or text.find(b"born_", labels_end, end) >= 0:
+        if _RESPONSE.search(text, after_tables, end):
             tables |= _response_tables(text)
     machine_learned = iterations is None or (run.has_force_field and not count)
     flaw = Flaw.UNCONVERGED if count >= run.most_iterations else Flaw.NONE
     return without_placeholders(IonicStep(run, machine_learned, flaw, tables, values))
+
+
+def _table_end(text: bytearray, start: int, end: int) -> int:
+    """Where the next </varray> is. A search for one letter that the rows lack is many times as fast as for the tag."""
+    letter = text.find(b"y", start, end)
+    found = text.find(b"</varray>", max(start, letter - len(b"</varra")), end)
+    if found < 0:
+        raise OutputError(f"a <varray> of it is not closed. {MEND}")
+    return found
 
 
 def _response_tables(text: bytearray) -> dict[str, Text]:
@@ -157,10 +166,10 @@ def _is_open(text: bytearray, opening: int) -> bool:
     return opening >= 0 and text.find(_CLOSING, opening) < 0
 
 
-def _between(text: bytearray, tag: bytes, closing: bytes, start: int = 0, end: int | None = None) -> Text | None:
+def _between(text: bytearray, tag: bytes, closing: bytes) -> Text | None:
     """The content of the first element whose opening tag has these characters."""
-    found = text.find(tag, start, end)
-    stop = text.find(closing, found, end) if found >= 0 else -1
+    found = text.find(tag)
+    stop = text.find(closing, found) if found >= 0 else -1
     return text[text.find(b">", found) + 1 : stop] if stop >= 0 else None
 
 
