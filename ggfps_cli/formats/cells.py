@@ -1,4 +1,4 @@
-"""The short ways to write a cell."""
+"""The names under which files keep a cell, and the short ways to write one."""
 
 import numpy as np
 from numpy.typing import NDArray

@@ -22,7 +22,7 @@ _ATOMIC_NUMBERS = "z"
 
 
 def from_labels(labels: NDArray, reader: Reader, first_type: int = 1) -> NDArray[np.int64]:
-    """Labels are symbols, or types that --types explains. A bare list there starts at first_type."""
+    """The atomic number of each label: a symbol, or a type that --types names. `--types O,H` starts at first_type."""
     distinct, which = np.unique(labels, return_inverse=True)
     names = [_spelled(label) for label in distinct.tolist()]
     numbers = [_number_of(name, reader.options.types, first_type) for name in names]
@@ -51,8 +51,9 @@ def from_species(values: NDArray, reader: Reader) -> NDArray[np.int64]:
     if values.dtype.kind not in "iuf":
         return from_labels(values, reader)
     present = set(np.unique(values).tolist())
-    counted_off = 0 in present or (len(present) > 1 and present == set(range(1, len(present) + 1)))
-    if counted_off or reader.options.types:
+    # Types are numbered 0, 1, … or 1, 2, …, which real elements hardly ever are.
+    look_like_types = 0 in present or (len(present) > 1 and present == set(range(1, len(present) + 1)))
+    if look_like_types or reader.options.types:
         return from_labels(values, reader)
     if present == {1} and values.shape[-1] > 2:
         reader.warn("every atom's species is 1, which is read as hydrogen. If that is a type, name it with --types.")

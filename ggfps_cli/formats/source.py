@@ -1,4 +1,4 @@
-"""What every reader offers."""
+"""A Source: one input, as the rest of the package sees it, whatever its format."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
@@ -17,8 +17,8 @@ class Labels:
     length_unit: str | None = None
     energy_unit: str | None = None
     force_unit: str | None = None
-    energy_in_ev: float | None = None  # one energy_unit
-    force_in_ev_per_angstrom: float | None = None  # one force_unit
+    energy_in_ev: float | None = None  # the size of energy_unit
+    force_in_ev_per_angstrom: float | None = None  # the size of force_unit
     keys_found: tuple[str, ...] = ()
 
 

@@ -1,4 +1,4 @@
-"""What the module of a format provides: a Reader of Blocks. Keys and units are settled later, for all alike."""
+"""What each format provides: a Reader that yields Blocks. Labels and units are chosen later, for all formats alike."""
 
 import logging
 from abc import ABC, abstractmethod
@@ -31,7 +31,7 @@ class Request:
 class Reader(ABC):
     format: str
     has_geometry = True
-    feature_key: str | None = None  # features that the layout brings unasked
+    feature_key: str | None = None  # features that the file offers without --feature-key
     reads_forces_file = False  # it reads request.forces_file itself; otherwise that is paired with it as an XYZ file
 
     def __init__(self, request: Request) -> None:
@@ -51,7 +51,7 @@ class Reader(ABC):
         return None
 
     def block_groups(self, wanted: Wanted) -> Iterator[Iterable[Block]]:
-        """As blocks(), but the frames need be in order only from group to group."""
+        """The same frames as blocks(), in groups. Within a group they may come in any order, which can be faster."""
         return ([block] for block in self.blocks(wanted))
 
     def error(self, problem: str, frame: int | np.integer | None = None) -> InputError:

@@ -7,12 +7,14 @@ from itertools import count
 from pathlib import Path
 
 import h5py
+import numpy as np
 from numpy.typing import NDArray
 
 from ggfps_cli.formats.readers.arrays.h5md import H5mdReader
-from ggfps_cli.formats.readers.arrays.hdf5 import Hdf5Reader
+from ggfps_cli.formats.readers.arrays.hdf5_reader import Hdf5Reader
 from ggfps_cli.formats.readers.arrays.mace import MaceReader
 from ggfps_cli.formats.readers.arrays.rows import Cut, joinable, joined
+from ggfps_cli.formats.readers.arrays.whole_data import describes_whole_data, recounted
 from ggfps_cli.formats.writers.picked_frames import PickedFrames
 
 
@@ -30,7 +32,7 @@ def write_hdf5(arrays: Mapping[str, NDArray], path: Path) -> None:
 
 
 def copy_hdf5(picked: Sequence[PickedFrames[Hdf5Reader]], path: Path) -> bool:
-    """False if the inputs' layouts do not fit together."""
+    """Write the picked frames in their inputs' own layout. False if the layouts do not fit together."""
     readers = [reader for reader, _ in picked]
     if len({type(reader) for reader in readers}) > 1:
         return False
@@ -66,11 +68,10 @@ def _copy_picked_groups(picked: Sequence[PickedFrames[Hdf5Reader]], files: list[
                 parts[0] = next(name for name in _names_like(parts[0]) if name not in taken)
             source, target = file, output
             for old, new in zip(path.strip("/").split("/"), parts, strict=True):
-                source, target = (
-                    source[old],
-                    target[new] if new in target else target.create_group(new, track_order=True),
-                )
-                _copy_attributes(source, target)
+                source = source[old]
+                target = target[new] if new in target else target.create_group(new, track_order=True)
+                if source.name != path:
+                    _copy_attributes(source, target, [])
             _copy_group(source, target, [reader.cut(source, own_frames)])
     for file, (reader, _) in zip(files, picked, strict=True):
         _copy_surroundings(file, output, set(reader.groups))
@@ -82,20 +83,20 @@ def _names_like(name: str) -> Iterator[str]:
 
 
 def _copy_surroundings(source: h5py.Group, output: h5py.File, frame_groups: set[str]) -> None:
-    """All that is not frames, such as a _metadata group."""
+    """Copy all that is not frames, such as a _metadata group."""
     ancestors = {path[:at] for path in frame_groups for at, letter in enumerate(path) if letter == "/"}
     waiting = [source]
-    _copy_attributes(source, output)
+    _copy_attributes(source, output, [])
     while waiting:
         for child in filter(None, waiting.pop().values()):
             if child.name in ancestors:
                 waiting.append(child)
             elif child.name not in frame_groups and child.name not in output:
-                output.copy(child, child.name)
+                _copy_whole(child, output, child.name, [])
 
 
 def _copy_group(source: h5py.Group, target: h5py.Group, cuts: Sequence[Cut]) -> None:
-    _copy_attributes(source, target)
+    _copy_attributes(source, target, cuts)
     for name, child in source.items():
         if child is None:  # a dangling link
             continue
@@ -104,20 +105,42 @@ def _copy_group(source: h5py.Group, target: h5py.Group, cuts: Sequence[Cut]) -> 
         elif any(path.startswith(f"{child.name}/") for path in cuts[0].rows):
             _copy_group(child, target.create_group(name), cuts)
         else:
-            target.copy(child, name)
+            _copy_whole(child, target, name, cuts)
+
+
+def _copy_whole(source: h5py.Group | h5py.Dataset, target: h5py.Group, name: str, cuts: Sequence[Cut]) -> None:
+    if not (isinstance(source, h5py.Dataset) and _is_outdated(name.rpartition("/")[2], cuts)):
+        target.copy(source, name)
+    elif (value := _for_subset(name, source[()], cuts)) is not None:
+        target[name] = value
+        _copy_attributes(source, target[name], cuts)
+
+
+def _is_outdated(name: str, cuts: Sequence[Cut]) -> bool:
+    """No `cuts` stand for a key outside the groups of frames. Cuts without rows are a group that is one frame."""
+    return describes_whole_data(name) and not (cuts and not cuts[0].rows)
+
+
+def _for_subset(name: str, old: object, cuts: Sequence[Cut]) -> NDArray | None:
+    """The number of frames is counted anew. Checksums and statistics are left out."""
+    return recounted(name, np.asarray(old), cuts) if cuts else None
 
 
 def _copy_rows(source: h5py.Dataset, target: h5py.Group, name: str, cuts: Sequence[Cut]) -> None:
     shape, dtype, pieces = joined(cuts, source.name)
     compression = source.compression if math.prod(shape) and source.compression in ("gzip", "lzf") else None
     dataset = target.create_dataset(name, shape, dtype, compression=compression)
-    _copy_attributes(source, dataset)
+    _copy_attributes(source, dataset, cuts)
     start = 0
     for piece in pieces:
-        dataset[start : (start := start + len(piece))] = piece
+        dataset[start : start + len(piece)] = piece
+        start += len(piece)
 
 
-def _copy_attributes(source: h5py.HLObject, target: h5py.HLObject) -> None:
+def _copy_attributes(source: h5py.HLObject, target: h5py.HLObject, cuts: Sequence[Cut]) -> None:
     for name in source.attrs:
-        if name not in target.attrs:
-            target.attrs.create(name, source.attrs[name], dtype=source.attrs.get_id(name).dtype)
+        value = source.attrs[name]
+        if _is_outdated(name, cuts):
+            value = _for_subset(name, value, cuts)
+        if value is not None and name not in target.attrs:
+            target.attrs.create(name, value, dtype=source.attrs.get_id(name).dtype)

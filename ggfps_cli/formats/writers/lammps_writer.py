@@ -8,7 +8,7 @@ from ggfps_cli.formats.writers.picked_frames import PickedFrames
 
 
 def copy_dump(picked: Sequence[PickedFrames[LammpsReader]], path: Path) -> bool:
-    """False if the inputs state different units."""
+    """Copy the picked frames byte for byte. False if the inputs state different units."""
     if len({tuple(reader.units_item.split()) for reader, _ in picked}) > 1:
         return False
     with path.open("wb") as output:

@@ -1,4 +1,4 @@
-"""Records to the named arrays that our own npz and HDF5 files hold."""
+"""Converted frames, stacked into the named arrays that our own npz and HDF5 files hold."""
 
 import json
 from collections.abc import Iterable
@@ -13,7 +13,7 @@ from ggfps_cli.formats.writers.conversion import ConvertedFrame, as_json
 
 
 def named_arrays(stream: Iterable[ConvertedFrame]) -> dict[str, NDArray]:
-    """(frames, atoms, ...) where all frames have one size. Otherwise (all atoms, ...), beside `n_atoms`."""
+    """Per-atom arrays are (frames, atoms, ...) if all frames have one size, else (all atoms, ...) beside `n_atoms`."""
     converted = list(stream)
     if not converted:
         return {"numbers": np.zeros((0, 1), np.int64), "positions": np.zeros((0, 1, 3))}

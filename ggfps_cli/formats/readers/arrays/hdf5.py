@@ -1,11 +1,9 @@
 """HDF5 files of plain datasets: flat, or with a group for each molecule (ANI, SPICE, TorchMD-Net)."""
 
 import re
-from abc import abstractmethod
 from collections import Counter
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
-from pathlib import Path, PurePosixPath
+from pathlib import PurePosixPath
 
 import h5py
 import numpy as np
@@ -13,101 +11,41 @@ from numpy.typing import NDArray
 
 from ggfps_cli.formats import keys
 from ggfps_cli.formats.cells import ANGLE_KEYS, CELL_KEYS
-from ggfps_cli.formats.readers.arrays.named_arrays import (
-    NUMBER_KEYS,
-    PBC_KEYS,
-    POSITION_KEYS,
-    SPECIES_KEYS,
-    NamedArrays,
-)
+from ggfps_cli.formats.readers.arrays.array_layout import NUMBER_KEYS, PBC_KEYS, POSITION_KEYS, SPECIES_KEYS
+from ggfps_cli.formats.readers.arrays.hdf5_reader import DEEPEST, Hdf5Reader, datasets_under, open_hdf5, text_attribute, units_of
+from ggfps_cli.formats.readers.arrays.named_arrays import NamedArrays
 from ggfps_cli.formats.readers.arrays.points import PointArrays, arrays_of
 from ggfps_cli.formats.readers.arrays.rows import Array, Cut, readable, whole
-from ggfps_cli.formats.readers.block import Block, Wanted, ends_before, within
-from ggfps_cli.formats.readers.reader import Reader, Request
+from ggfps_cli.formats.readers.reader import Request
 from ggfps_cli.formats.unit_keys import is_unit_key
-from ggfps_cli.formats.units import Units
-from ggfps_cli.frames import offsets_of
+from ggfps_cli.formats.units import Basis, Units
 
-_DEEPEST = 32  # links can make a cycle of groups
+__all__ = ["DatasetReader", "open_hdf5", "text_attribute"]
+
 _SHARED_KEYS = {*f"{NUMBER_KEYS},{SPECIES_KEYS},{CELL_KEYS},{ANGLE_KEYS},{PBC_KEYS}".lower().split(",")}
 
 
-def open_hdf5(path: Path) -> h5py.File:
-    # Cluster file systems often have no locks, and a running job may hold one.
-    return h5py.File(path, "r", locking=False)
-
-
-class Hdf5Reader(Reader):
-    """A file whose frames lie in one or more groups."""
-
-    def __init__(self, request: Request) -> None:
-        super().__init__(request)
-        self._inode = self.path.stat().st_ino
-        with self.opened() as file:
-            counts = self._screened(file)
-        self.groups = list(counts)
-        self._firsts = offsets_of(np.array(list(counts.values()), np.int64))
-        if not self.count():
-            raise self.error("it holds no frames.")
-
-    @abstractmethod
-    def _screened(self, file: h5py.File) -> dict[str, int]:
-        """The path of each group of frames, and how many it has."""
-
-    @abstractmethod
-    def _table(self, group: h5py.Group) -> NamedArrays | PointArrays: ...
-
-    @abstractmethod
-    def cut(self, group: h5py.Group, frames: NDArray[np.int64]) -> Cut:
-        """Its arrays are named by their path in the file."""
-
-    @contextmanager
-    def opened(self) -> Iterator[h5py.File]:
-        if self.path.stat().st_ino != self._inode:
-            raise self.error("the file was replaced during the run. Run again on a copy.")
-        with open_hdf5(self.path) as file:
-            yield file
-
-    def surroundings(self) -> dict[str, object]:
-        """What the groups of frames inherit from the groups around them, by the path of those."""
-        return {}
-
-    def count(self) -> int:
-        return int(self._firsts[-1])
-
-    def by_group(self, wanted: Wanted) -> Iterator[tuple[str, NDArray[np.int64], int]]:
-        """Each group that has wanted frames, those frames counted from its first, and the number of its first."""
-        for path, first, stop in zip(self.groups, self._firsts.tolist(), self._firsts[1:].tolist(), strict=False):
-            if ends_before(wanted, first):
-                return
-            if len(frames := within(wanted, first, stop)):
-                yield path, frames - first, first
-
-    def blocks(self, wanted: Wanted) -> Iterator[Block]:
-        with self.opened() as file:
-            for path, frames, first in self.by_group(wanted):
-                yield from self._table(file[path]).blocks(frames, first)
-
-
 class DatasetReader(Hdf5Reader):
+    """Each group with positions holds frames. It inherits elements, cell and units from the groups around it."""
+
     format = "hdf5"
 
     def __init__(self, request: Request) -> None:
-        self._handed_down: dict[str, dict[str, NDArray]] = {}
+        self._inherited: dict[str, dict[str, NDArray]] = {}
         super().__init__(request)
 
     def surroundings(self) -> dict[str, object]:
-        shared = self._handed_down.items()
+        shared = self._inherited.items()
         return {path: {name: readable(array).tolist() for name, array in own.items()} for path, own in shared if own}
 
-    def _screened(self, file: h5py.File) -> dict[str, int]:
+    def _frame_groups(self, file: h5py.File) -> dict[str, int]:
         paths = list(self._groups_with_positions(file))
         if len(paths) == 1 and any(not name.startswith(f"{paths[0]}/") for name in datasets_under(file)):
             paths = ["/"]  # the labels may be beside that group
         elif len(paths) > 1:
             paths = _with_their_labels(file, paths)
             self._check_order(paths)
-        return {path: self._table(file[path]).count for path in paths or ["/"]}
+        return {path: self._frames_in(file[path]).count for path in paths or ["/"]}
 
     def _check_order(self, paths: list[str]) -> None:
         if all(numbered := [re.fullmatch(r"(.*?)(\d{1,9})", path) for path in paths]):
@@ -122,7 +60,7 @@ class DatasetReader(Hdf5Reader):
     def _groups_with_positions(self, group: h5py.Group) -> Iterator[str]:
         if (positions := self._own_positions(group)) is not None:
             yield from [group.name] if positions.size else []  # SPICE has molecules without a conformation
-        elif group.name.count("/") < _DEEPEST:
+        elif group.name.count("/") < DEEPEST:
             for child in _subgroups(group):
                 yield from self._groups_with_positions(child)
 
@@ -136,15 +74,15 @@ class DatasetReader(Hdf5Reader):
             datasets = {path: dataset for path, dataset in datasets.items() if not path.startswith(inner)}
         return _by_short_name(datasets)
 
-    def _table(self, group: h5py.Group) -> NamedArrays | PointArrays:
-        return self._table_of(group, self._datasets(group))
+    def _frames_in(self, group: h5py.Group) -> NamedArrays | PointArrays:
+        return self._frames_from(group, self._datasets(group))
 
-    def _table_of(self, group: h5py.Group, datasets: Mapping[str, h5py.Dataset]) -> NamedArrays | PointArrays:
+    def _frames_from(self, group: h5py.Group, datasets: Mapping[str, h5py.Dataset]) -> NamedArrays | PointArrays:
         arrays: dict[str, Array] = {}
         for path in map(str, reversed(PurePosixPath(group.name).parents)):
-            if path not in self._handed_down:
-                self._handed_down[path] = _shared_datasets(group.file[path]) | _shared_attributes(group.file[path])
-            arrays |= self._handed_down[path]
+            if path not in self._inherited:
+                self._inherited[path] = _shared_datasets(group.file[path]) | _shared_attributes(group.file[path])
+            arrays |= self._inherited[path]
         for path in sorted({group.name, *(item.name.rpartition("/")[0] or "/" for item in datasets.values())}):
             arrays |= _shared_attributes(group.file[path])
         arrays |= {name: np.asarray(group.attrs[name]) for name in group.attrs if _is_label(name)}
@@ -155,9 +93,9 @@ class DatasetReader(Hdf5Reader):
 
     def cut(self, group: h5py.Group, frames: NDArray[np.int64]) -> Cut:
         datasets = self._datasets(group)
-        table = self._table_of(group, datasets)
+        table = self._frames_from(group, datasets)
         rows = {datasets[name].name: rows for name, rows in table.rows(frames).items() if name in datasets}
-        return Cut({dataset.name: dataset for dataset in datasets.values()}, rows, table.meaning)
+        return Cut({dataset.name: dataset for dataset in datasets.values()}, rows, table.common_facts)
 
 
 def _subgroups(group: h5py.Group) -> list[h5py.Group]:
@@ -180,16 +118,17 @@ def _with_their_labels(file: h5py.File, paths: list[str]) -> list[str]:
 
 
 def _convention(datasets: Mapping[str, h5py.Dataset]) -> Units:
-    """For the data sets whose files may have no unit attributes."""
+    """The units of the public data sets that we know by their keys, as their files may not state any."""
     if {"conformations", "dft_total_gradient"} <= set(datasets):  # SPICE
         return Units("bohr", "hartree")
     # ANI-1x names its keys level.property, and the other ANI sets have `species`.
     named_as_ani = {"species", "energies"} <= set(datasets) or any(name.endswith(".energy") for name in datasets)
     is_ani = "coordinates" in datasets and named_as_ani and datasets["coordinates"].parent.name != "/"
-    return Units("Å", "hartree", "hartree/Å") if is_ani else Units()
+    return Units("Å", "hartree", "hartree/Å", basis=Basis.ASSUMED) if is_ani else Units()
 
 
 def _is_shared(name: str) -> bool:
+    """Whether the groups inside a group inherit this key from it."""
     return is_unit_key(name) or name.lower() in _SHARED_KEYS
 
 
@@ -204,7 +143,7 @@ def _shared_datasets(group: h5py.Group) -> dict[str, NDArray]:
 
 
 def _shared_attributes(group: h5py.Group) -> dict[str, NDArray]:
-    """With the units that a group of metadata in it states."""
+    """The attributes that the groups inside inherit, and the units that a group of metadata in this one states."""
     found = {name: np.asarray(group.attrs[name]) for name in group.attrs if _is_shared(name)}
     for folder, prefix in [("metadata", ""), ("_metadata", ""), ("units", "units/")]:
         if folder in group and isinstance(child := group[folder], h5py.Group):
@@ -216,19 +155,8 @@ def _shared_attributes(group: h5py.Group) -> dict[str, NDArray]:
     return found
 
 
-def datasets_under(group: h5py.Group) -> dict[str, h5py.Dataset]:
-    """By path. Groups whose name starts with an underscore hold metadata."""
-    found = {}
-    for name, child in group.items():
-        if isinstance(child, h5py.Dataset) and child.shape is not None:
-            found[child.name] = child
-        elif isinstance(child, h5py.Group) and not name.startswith("_") and child.name.count("/") < _DEEPEST:
-            found |= datasets_under(child)
-    return found
-
-
 def _by_short_name(datasets: Mapping[str, h5py.Dataset]) -> dict[str, h5py.Dataset]:
-    """The last part of each path, or the last two where that is not unique."""
+    """The datasets by the last part of their path, or by the last two parts where that is not unique."""
     leaves = [path.rpartition("/")[2] for path in datasets]
     return {
         leaf if leaves.count(leaf) == 1 else "/".join(path.split("/")[-2:]).lstrip("/"): dataset
@@ -236,11 +164,3 @@ def _by_short_name(datasets: Mapping[str, h5py.Dataset]) -> dict[str, h5py.Datas
     }
 
 
-def text_attribute(item: h5py.HLObject, name: str) -> str | None:
-    return "".join(readable(np.asarray(item.attrs[name])).astype(str).ravel()) if name in item.attrs else None
-
-
-def units_of(datasets: Mapping[str, h5py.Dataset]) -> dict[str, str]:
-    spellings = ("u", "Unit", "Units", "unit", "units")
-    stated = ((name, text_attribute(item, key)) for name, item in datasets.items() for key in spellings)
-    return {name: unit for name, unit in stated if unit}

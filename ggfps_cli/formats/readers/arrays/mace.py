@@ -7,10 +7,10 @@ import h5py
 import numpy as np
 from numpy.typing import NDArray
 
-from ggfps_cli.formats.readers.arrays.hdf5 import Hdf5Reader, datasets_under
+from ggfps_cli.formats.readers.arrays.hdf5_reader import Hdf5Reader, datasets_under
 from ggfps_cli.formats.readers.arrays.named_arrays import NamedArrays
-from ggfps_cli.formats.readers.arrays.rows import Cut, whole
-from ggfps_cli.formats.units import EV_ANGSTROM
+from ggfps_cli.formats.readers.arrays.rows import Array, Cut, whole
+from ggfps_cli.formats.units import CUSTOMARY_EV_ANGSTROM
 
 _NUMBERED = re.compile(r"config_(?:batch_)?(\d+)")
 
@@ -22,26 +22,38 @@ def is_mace(file: h5py.File) -> bool:
 class MaceReader(Hdf5Reader):
     format = "mace-hdf5"
 
-    def _screened(self, file: h5py.File) -> dict[str, int]:
+    def _frame_groups(self, file: h5py.File) -> dict[str, int]:
         paths = []
         for outer in _in_order(file):
             paths += [f"/{outer}/{inner}" for inner in _in_order(file[outer])] if "batch" in outer else [f"/{outer}"]
         return dict.fromkeys(paths, 1)
 
-    def _table(self, group: h5py.Group) -> NamedArrays:
-        arrays = {}
+    def _frames_in(self, group: h5py.Group) -> NamedArrays:
+        arrays: dict[str, Array] = {}
         for path, dataset in datasets_under(group).items():
             folder, _, name = path.removeprefix(f"{group.name}/").rpartition("/")
-            missing = dataset.dtype.kind in "SO" and whole(dataset).tolist() == "None"
-            if not missing:
-                arrays[f"{name}_weight" if folder == "property_weights" else name] = dataset
-        return NamedArrays(self, arrays, EV_ANGSTROM)
+            # The weights get the names that MACE looks for in extended XYZ.
+            if folder == "property_weights":
+                arrays[f"config_{name}_weight"] = dataset
+            elif not folder and name.endswith("weight"):
+                arrays[f"config_{name}"] = dataset
+            elif not (dataset.dtype.kind in "SO" and whole(dataset).tolist() == "None"):
+                arrays[name] = dataset
+        present = {name: array for name, array in arrays.items() if not _is_placeholder(name, arrays)}
+        return NamedArrays(self, present, CUSTOMARY_EV_ANGSTROM)
 
     def cut(self, group: h5py.Group, frames: NDArray[np.int64]) -> Cut:
+        """A group is one frame, so it is copied whole."""
         return Cut({}, {}, lambda: group)
 
 
+def _is_placeholder(name: str, arrays: dict[str, Array]) -> bool:
+    """Older versions of MACE store a missing label as zeros of weight 0."""
+    weight = arrays.get(f"config_{name}_weight")
+    return weight is not None and not whole(weight).any() and not np.any(whole(arrays[name]))
+
+
 def _in_order(names: Iterable[str]) -> list[str]:
-    """By number, where HDF5 would put config_10 before config_2."""
+    """The names sorted by their number, where HDF5 would put config_10 before config_2."""
     numbered = sorted((int(match[1]), match[0]) for match in map(_NUMBERED.fullmatch, names) if match)
     return [name for _, name in numbered]

@@ -16,7 +16,8 @@ from numpy.lib import format as npy
 from numpy.typing import NDArray
 
 from ggfps_cli.formats import keys
-from ggfps_cli.formats.readers.arrays.named_arrays import POSITION_KEYS, NamedArrays
+from ggfps_cli.formats.readers.arrays.array_layout import POSITION_KEYS
+from ggfps_cli.formats.readers.arrays.named_arrays import NamedArrays
 from ggfps_cli.formats.readers.arrays.points import PointArrays, arrays_of
 from ggfps_cli.formats.readers.arrays.rows import Array, whole
 from ggfps_cli.formats.readers.block import Block, Wanted, within
@@ -62,7 +63,7 @@ class Member:
 
     @cached_property
     def _unpacked(self) -> NDArray:
-        """The rows of a column-major array are spread over all of it."""
+        """A temporary copy of a column-major array, whose rows cannot be read in one stretch."""
         file = self._stack.enter_context(tempfile.TemporaryFile())  # noqa: SIM115
         shutil.copyfileobj(self._stream, file)
         file.flush()
@@ -98,18 +99,21 @@ class NpzReader(Reader):
         self._snapshot.check()
         with members_of(self.path) as members:
             arrays: dict[str, Array] = {name: member for name, member in members.items() if not member.dtype.hasobject}
-            if pickled := ", ".join(name for name in members if name not in arrays):
-                if not (keys.find(POSITION_KEYS, arrays) or "features" in arrays or self.options.positions_key):
-                    raise self.error(
-                        f"pickled objects are never loaded, and it needs these: {pickled}. Save plain arrays."
-                    )
-                self.warn(f"not read, because pickled objects can run code: {pickled}. Save them as plain arrays.")
+            self._object_to_pickles([name for name in members if name not in arrays], arrays)
             if {"lattice", "R", "z", "theory"} <= set(arrays) and arrays["lattice"].shape == (3, 3):
                 arrays["lattice"] = whole(arrays["lattice"]).T
                 if (arrays["lattice"][()] != arrays["lattice"][()].T).any():
                     self.warn("`lattice` is read as sGDML does, a vector a column. If it has rows, give --cell.")
             is_rmd17 = {"nuclear_charges", "coords", "old_indices"} <= set(arrays)
             yield members, arrays_of(self, arrays, Units("Å", "kcal/mol") if is_rmd17 else Units())
+
+    def _object_to_pickles(self, pickled: list[str], arrays: dict[str, Array]) -> None:
+        if not pickled:
+            return
+        listed = ", ".join(pickled)
+        if not (keys.find(POSITION_KEYS, arrays) or "features" in arrays or self.options.positions_key):
+            raise self.error(f"pickled objects are never loaded, and it needs these: {listed}. Save plain arrays.")
+        self.warn(f"not read, because pickled objects can run code: {listed}. Save them as plain arrays.")
 
     def count(self) -> int:
         return self._count
@@ -120,5 +124,5 @@ class NpzReader(Reader):
 
 
 def new_member(archive: zipfile.ZipFile, name: str) -> IO[bytes]:
-    """Undated, so that a run can be repeated byte for byte."""
+    """Open a member for writing. It has no date, so that a run can be repeated byte for byte."""
     return archive.open(zipfile.ZipInfo(name), "w", force_zip64=True)

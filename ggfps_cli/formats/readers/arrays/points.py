@@ -7,7 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ggfps_cli.formats import keys
-from ggfps_cli.formats.readers.arrays.named_arrays import POSITION_KEYS, NamedArrays
+from ggfps_cli.formats.readers.arrays.array_layout import POSITION_KEYS
+from ggfps_cli.formats.readers.arrays.named_arrays import NamedArrays
 from ggfps_cli.formats.readers.arrays.rows import Array, take_rows, whole
 from ggfps_cli.formats.readers.block import BLOCK_ATOMS, Block
 from ggfps_cli.formats.readers.reader import Reader
@@ -29,7 +30,7 @@ class PointArrays:
     def rows(self, frames: NDArray[np.int64]) -> dict[str, NDArray[np.int64]]:
         return dict.fromkeys(self._arrays, frames)
 
-    def meaning(self) -> object:
+    def common_facts(self) -> object:
         return None
 
     def blocks(self, frames: NDArray[np.int64], first: int) -> Iterator[Block]:
@@ -44,6 +45,7 @@ class PointArrays:
             yield block
 
     def _along_x(self, name: str, rows: NDArray[np.int64]) -> NDArray[np.float64]:
+        """For each point, a vector of three numbers with the norm of its gradient, which may have any length."""
         vectors = np.zeros((len(rows), 3))
         vectors[:, 0] = np.linalg.norm(take_rows(self._arrays[name], rows).reshape(len(rows), -1), axis=1)
         return -vectors if keys.is_gradient(name) else vectors
@@ -63,7 +65,7 @@ def point_arrays(reader: Reader, frames: NDArray[np.int64]) -> dict[str, NDArray
 def arrays_of(
     reader: Reader, arrays: Mapping[str, Array], units: Units, key_units: Mapping[str, str] | None = None
 ) -> NamedArrays | PointArrays:
-    """Tells the reader if it turns out to hold points."""
+    """Frames, or points if there are features but no positions. In that case the reader is marked as having no atoms."""
     features = keys.find(reader.request.feature_key or "features", arrays)
     if features and arrays[features].shape and not (reader.options.positions_key or keys.find(POSITION_KEYS, arrays)):
         reader.has_geometry, reader.feature_key = False, features

@@ -24,7 +24,7 @@ class Array(Protocol):
 
 
 def pieces_of(array: Array, rows: NDArray[np.int64]) -> Iterator[NDArray]:
-    """These ascending rows."""
+    """These ascending rows of the array, a few megabytes at a time."""
     window = max(1, _WINDOW_BYTES // max(1, math.prod(array.shape[1:]) * array.dtype.itemsize))
     for part in np.split(rows, np.flatnonzero(np.diff(rows // window)) + 1):
         if len(part):
@@ -42,7 +42,7 @@ def whole(array: Array) -> NDArray:
 
 
 def readable(values: NDArray) -> NDArray:
-    """With bytes as text."""
+    """The same values, with bytes decoded to text."""
     if values.dtype.kind not in "SO":
         return values
     items = [item.decode(errors="replace") if isinstance(item, bytes) else str(item) for item in values.ravel()]
@@ -55,13 +55,15 @@ class Cut:
 
     arrays: Mapping[str, Array]
     rows: Mapping[str, NDArray[np.int64]]  # of the arrays that run over the frames; the others are copied whole
-    meaning: Callable[[], object]  # what has to agree for the rows of two inputs to go into one array
+    common_facts: Callable[[], object]  # what has to agree for the rows of two inputs to go into one array
 
 
 def joinable(cuts: Sequence[Cut]) -> bool:
+    """Whether the rows of these inputs fit into one set of arrays."""
+
     def outline(cut: Cut) -> object:
         shapes = {name: (cut.arrays[name].shape[1:], cut.arrays[name].dtype.kind) for name in cut.rows}
-        return set(cut.arrays), shapes, cut.meaning()
+        return set(cut.arrays), shapes, cut.common_facts()
 
     return all(outline(cut) == outline(cuts[0]) for cut in cuts[1:])
 

@@ -20,7 +20,7 @@ _INTEGER = re.compile(r"[+-]?[0-9]{1,18}")
 
 
 class CommentLines:
-    """Of all the frames of a chunk. Frames with the same layout number have the same keys and columns."""
+    """The comment lines of a chunk, split into pairs. Frames with the same layout number have the same keys and columns."""
 
     def __init__(self, chunk: TextChunk) -> None:
         self._chunk = chunk
@@ -30,7 +30,7 @@ class CommentLines:
         _split_pairs(np.frombuffer(chunk.text, np.uint8), starts, self._pairs, self._first_pairs, self.layouts)
 
     def of(self, rows: slice | NDArray[np.intp]) -> "Comments":
-        """These frames must share a layout."""
+        """The comments of these frames, which must share a layout."""
         firsts = self._first_pairs[:-1][rows]
         count = self._first_pairs[1:][rows][0] - firsts[0]
         return Comments(self._chunk.text, self._chunk.spans[rows], self._pairs[firsts[:, None] + np.arange(count)])
@@ -65,7 +65,7 @@ class Comments:
         return stacked([typed[text] for text in texts])
 
     def _in_bulk(self, key: str, first: NDArray) -> NDArray | None:
-        """None unless all values are like the first."""
+        """Parse a key of all frames at once. None unless all its values have the first one's kind and size."""
         start, end = self._pairs[:, self.keys[key], 2:].T
         octets = np.frombuffer(self._text, np.uint8)
         quoted = np.isin(octets[start], _QUOTES) & (octets[end - 1] == octets[start])
@@ -86,6 +86,7 @@ def _unquoted(text: str) -> str:
 
 
 def _typed(text: str) -> Any:
+    """A value as a number, a flag, an array of those, or else as text."""
     if text.startswith("_JSON "):
         with suppress(ValueError, RecursionError):
             value = json.loads(text[6:])
