@@ -17,7 +17,9 @@ def recomputed(name: str, names: Collection[str], subset_array: Callable[[str], 
     if name == "md5":
         # The checksum of the arrays' checksums, in this order.
         digests = (hashlib.md5(subset_array(key).tobytes(), usedforsecurity=False) for key in "zREF" if key in names)
-        return np.array(hashlib.md5(b"".join(each.digest() for each in digests), usedforsecurity=False).hexdigest(), "S")
+        return np.array(
+            hashlib.md5(b"".join(each.digest() for each in digests), usedforsecurity=False).hexdigest(), "S"
+        )
     statistic = re.fullmatch("([EF])_(min|max|mean|var)", name)
     if statistic and statistic[1] in names and (values := subset_array(statistic[1])).size:
         return np.asarray(_STATISTICS[statistic[2]](values))

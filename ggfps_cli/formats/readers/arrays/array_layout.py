@@ -66,7 +66,9 @@ class ArrayLayout:
 
     def mismatch(self, name: str) -> Exception:
         own, expected = self._arrays[name].shape, self._arrays[self.position_key].shape
-        return self._reader.error(f"{name} has the shape {own}, but {self.position_key} has {expected}. They must match.")
+        return self._reader.error(
+            f"{name} has the shape {own}, but {self.position_key} has {expected}. They must match."
+        )
 
     def _find_element_key(self, shaped: Mapping[str, Array]) -> str | None:
         """Prefer a key with an entry for each atom: `elements` may be a mere list of those that occur."""
@@ -84,7 +86,9 @@ class ArrayLayout:
         if len(shape) == 2 and shape[1] == 3 and self._size_key:
             sizes = whole(self._arrays[self._size_key]).ravel().astype(np.int64)
             if sizes.sum() != shape[0] or (sizes < 1).any():
-                raise self._reader.error(f"{self._size_key} counts {sizes.sum()} atoms, {self.position_key} {shape[0]}.")
+                raise self._reader.error(
+                    f"{self._size_key} counts {sizes.sum()} atoms, {self.position_key} {shape[0]}."
+                )
             self.offsets = offsets_of(sizes)
             return len(sizes), int(sizes.max(initial=1))
         if len(shape) == 2 and elements and shape[1] == 3 * elements and shape[0] * elements != 1:

@@ -12,7 +12,14 @@ from numpy.typing import NDArray
 from ggfps_cli.formats import keys
 from ggfps_cli.formats.cells import ANGLE_KEYS, CELL_KEYS
 from ggfps_cli.formats.readers.arrays.array_layout import NUMBER_KEYS, PBC_KEYS, POSITION_KEYS, SPECIES_KEYS
-from ggfps_cli.formats.readers.arrays.hdf5_reader import DEEPEST, Hdf5Reader, datasets_under, open_hdf5, text_attribute, units_of
+from ggfps_cli.formats.readers.arrays.hdf5_reader import (
+    DEEPEST,
+    Hdf5Reader,
+    datasets_under,
+    open_hdf5,
+    text_attribute,
+    units_of,
+)
 from ggfps_cli.formats.readers.arrays.named_arrays import NamedArrays
 from ggfps_cli.formats.readers.arrays.points import PointArrays, arrays_of
 from ggfps_cli.formats.readers.arrays.rows import Array, Cut, readable, whole
@@ -162,5 +169,3 @@ def _by_short_name(datasets: Mapping[str, h5py.Dataset]) -> dict[str, h5py.Datas
         leaf if leaves.count(leaf) == 1 else "/".join(path.split("/")[-2:]).lstrip("/"): dataset
         for leaf, (path, dataset) in zip(leaves, datasets.items(), strict=True)
     }
-
-

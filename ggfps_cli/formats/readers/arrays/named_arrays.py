@@ -44,7 +44,7 @@ class _SomeFrames:
 
 
 class NamedArrays:
-    """The frames in one set of arrays. `absent` is a key and the value that it has for an empty place, as H5MD's `id`."""
+    """The frames in one set of arrays. `absent` is a key and its value where there is no atom, as H5MD's `id`."""
 
     def __init__(
         self,
@@ -156,7 +156,9 @@ class NamedArrays:
         values = some.per_frame(name).reshape(some.count, -1)
         if values.shape[1] not in widths or values.dtype.kind not in "biuf":
             allowed = " or ".join(map(str, widths))
-            raise self._reader.error(f"{name} must hold {allowed} numbers, once or for each of the {self.count} frames.")
+            raise self._reader.error(
+                f"{name} must hold {allowed} numbers, once or for each of the {self.count} frames."
+            )
         return values
 
     def _has_atomic_numbers(self) -> bool:

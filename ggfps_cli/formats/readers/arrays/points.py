@@ -65,7 +65,7 @@ def point_arrays(reader: Reader, frames: NDArray[np.int64]) -> dict[str, NDArray
 def arrays_of(
     reader: Reader, arrays: Mapping[str, Array], units: Units, key_units: Mapping[str, str] | None = None
 ) -> NamedArrays | PointArrays:
-    """Frames, or points if there are features but no positions. In that case the reader is marked as having no atoms."""
+    """Frames, or points if there are features but no positions. Then the reader is marked as having no atoms."""
     features = keys.find(reader.request.feature_key or "features", arrays)
     if features and arrays[features].shape and not (reader.options.positions_key or keys.find(POSITION_KEYS, arrays)):
         reader.has_geometry, reader.feature_key = False, features

@@ -20,7 +20,7 @@ _INTEGER = re.compile(r"[+-]?[0-9]{1,18}")
 
 
 class CommentLines:
-    """The comment lines of a chunk, split into pairs. Frames with the same layout number have the same keys and columns."""
+    """The comment lines of a chunk, split into pairs. Frames of one layout number have the same keys and columns."""
 
     def __init__(self, chunk: TextChunk) -> None:
         self._chunk = chunk

@@ -61,7 +61,7 @@ class XyzReader(TextReader):
     def _check_unfinished(self, lines: bytes, frame: int) -> None:
         count_line, _, rest = lines.removeprefix(BOM_UTF8).lstrip().partition(b"\n")
         if VEC_LINE.match(count_line):
-            raise self.error("it has more VEC lines than the first frame. Give such frames apart.", max(frame - 1, 0))
+            raise self.error("it has VEC lines, but the first frame has none. Split the file.", max(frame - 1, 0))
         self.check_size(decoded(count_line), frame)
         if _COUNT_LINE.search(rest):
             lines_due = f"{int(count_line)} atoms" + (f" and {self._vec_lines} VEC lines" if self._vec_lines else "")

@@ -1,5 +1,6 @@
 from pathlib import Path
 
+import ase.io
 import h5py
 import numpy as np
 import pytest
@@ -253,3 +254,41 @@ def test_molecules_with_their_labels_beside_their_geometry(water, read, extract)
 def test_groups_that_are_not_listed_by_number_are_pointed_out(water, read, caplog):
     read(saved({f"frame_{number}/{name}": values for number in range(11) for name, values in flat(water).items()}))
     assert "not by number: /frame_0, /frame_1, /frame_10" in caplog.text
+
+
+@pytest.mark.parametrize(("labels", "weights"), [("{}", "{}_weight"), ("properties/{}", "property_weights/{}")])
+def test_mace_zeros_of_weight_zero_are_no_labels_and_weights_survive(labels, weights, water, read, extract):
+    with h5py.File("a.h5", "w") as file:
+        for number, weight in enumerate([0.25, 0.0]):
+            group = file.create_group(f"config_batch_0/config_{number}")
+            group.update(atomic_numbers=water.numbers, positions=water.positions[0], weight=5.0, config_type="md")
+            group[labels.format("forces")], group[weights.format("forces")] = water.forces[0] * weight, weight
+            group[labels.format("stress")], group[weights.format("stress")] = np.zeros(6), 0.0
+    assert read("a.h5").has_forces.tolist() == [True, False]
+    atoms = ase.io.read(extract({"a.h5": [0]}, "out.xyz"))
+    assert (atoms.info["config_weight"], atoms.info["config_forces_weight"]) == (5, 0.25)
+    assert list(atoms.calc.results) == ["forces"]
+
+
+def small_h5md(file, water):
+    file.create_group("h5md/creator")
+    file["particles/all/position/value"], file["particles/all/species"] = water.positions[:2], water.numbers
+
+
+def test_znh5md_keeps_text_as_json(water, extract):
+    with h5py.File("a.h5", "w") as file:
+        small_h5md(file, water)
+        file["h5md/creator"].attrs["name"] = "znh5md"
+        file["observables/all/config_type/value"] = ['"IsolatedAtom"', '"\\u00e5"']
+    written = ase.io.read(extract({"a.h5": [0, 1]}, "out.traj"), ":")
+    assert [atoms.info["config_type"] for atoms in written] == ["IsolatedAtom", "å"]
+
+
+@pytest.mark.parametrize(("fill", "numbers"), [(-1, [8, 1, 1, 8, 1]), (None, [8, 1, 1] * 2)])
+def test_an_h5md_id_equal_to_the_fill_value_is_no_particle(fill, numbers, water, read):
+    with h5py.File("a.h5", "w") as file:
+        small_h5md(file, water)
+        file.create_dataset("particles/all/id/value", data=[[0, 1, 2], [0, -1, 2]], fillvalue=fill)
+    got = read("a.h5")
+    assert got.numbers.tolist() == numbers
+    assert got.positions[-1].tolist() == water.positions[1, 2].tolist()

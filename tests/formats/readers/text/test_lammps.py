@@ -72,3 +72,30 @@ def test_every_cut_before_the_last_number_is_truncation(read):
         with pytest.raises(InputError, match=r"frame 2: .*--allow-truncated"):
             read("cut.dump", types="O,H")
         assert len(read("cut.dump", types="O,H", allow_truncated=True).frame) == 2
+
+
+@pytest.mark.parametrize("columns", ["x y zu", "xs y z", "x ys zu", "xu y zsu", "xs ys z"])
+def test_each_axis_may_have_its_own_kind_of_coordinate(columns, read):
+    position, fractions = [3.0, 4.25, 5.5], [0.325, 0.5, 0.75]
+    row = " ".join(str((fractions if "s" in name else position)[axis]) for axis, name in enumerate(columns.split()))
+    np.testing.assert_allclose(read(dump(TILTED, f"element {columns}", [f"Cu {row}"])).positions[0], position)
+
+
+@pytest.mark.parametrize("columns", ["Fx Fy Fz", "FX FY FZ", "force_x force_y force_z"])
+def test_renamed_force_columns(columns, read):
+    assert read(dump(columns=f"id type x y z {columns}"), types="O,H").forces[0].tolist() == [1, 2, 3.25]
+
+
+@pytest.mark.parametrize("ids", [(1, 2, 3), (3, 1, 2), (70, 5, 9), (2, 2, 1)])
+def test_any_ids_are_put_in_order(ids, read):
+    got = read(dump(columns="id element x y z", rows=[f"{id} H {id} 0 0" for id in ids]))
+    assert got.positions[:, 0].tolist() == sorted(ids) * 3
+
+
+def test_joined_dumps_must_share_their_units(read):
+    metal, real = (Path(dump(lead=f"ITEM: UNITS\n{style}\n")).read_text() for style in ("metal", "real"))
+    Path("dump.md").write_text(metal + "\ufeff" + metal)
+    assert len(read("dump.md", types="O,H").frame) == 6
+    Path("dump.md").write_text(metal + real)
+    with pytest.raises(InputError, match="units change from metal to real"):
+        read("dump.md", types="O,H")
