@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
 
+from numpy.typing import ArrayLike
+
 from ggfps_cli.api import values
 from ggfps_cli.api.hints import (
     Array,
@@ -50,7 +52,7 @@ def select(
     distances: Array | None = None,
     gradients: Array | None = None,
     energies: Array | None = None,
-    existing: Frames | Iterable[File | Atoms] | Array | None = None,
+    existing: File | Iterable[File | Atoms | ArrayLike] | None = None,
     min_distance: Number | None = None,
     exclude: Indices | None = None,
     max_force: Number | None = None,

@@ -7,6 +7,7 @@ import math
 import os
 import reprlib
 from collections.abc import Iterable, Mapping, Set
+from decimal import Decimal
 from numbers import Real
 from pathlib import Path
 from typing import Any
@@ -46,7 +47,7 @@ def _is_number(value: Any) -> bool:
     value = _scalar(value)
     if isinstance(value, bool):
         return False
-    return isinstance(value, int) or (isinstance(value, Real) and math.isfinite(value))
+    return isinstance(value, int) or (isinstance(value, Real | Decimal) and math.isfinite(value))
 
 
 def _is_whole(value: Any) -> bool:
