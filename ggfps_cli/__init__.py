@@ -20,9 +20,13 @@ else:  # hidden from type checkers, which would otherwise accept any misspelt na
         """Import a name when it is first used, so that `ggfps --help` does not wait for NumPy."""
         if name not in __all__:
             raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-        from ggfps_cli import api, estimator
+        if name == "GGFPS":
+            from ggfps_cli.estimator import GGFPS
 
-        return getattr(estimator if name == "GGFPS" else api, name)
+            return GGFPS
+        from ggfps_cli import api
+
+        return getattr(api, name)
 
     def __dir__() -> list[str]:
         return sorted({*globals(), *__all__})

@@ -32,4 +32,4 @@ Count: TypeAlias = Integer | str
 Slice: TypeAlias = slice | range | str
 Element: TypeAlias = str | Integer
 Types: TypeAlias = str | Sequence[Element] | Mapping[Any, Element]
-Units: TypeAlias = str | Sequence[str]
+Units: TypeAlias = str | Sequence[str | None]

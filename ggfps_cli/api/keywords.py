@@ -1,5 +1,6 @@
 """From the arguments of a call to the inputs and Options that the workflows take."""
 
+import io
 import logging
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager
@@ -14,6 +15,7 @@ from ggfps_cli.api import values
 from ggfps_cli.api.messages import in_python_terms
 from ggfps_cli.descriptors.descriptor_registry import descriptor_named
 from ggfps_cli.errors import InputError
+from ggfps_cli.formats.readers.in_memory import EXISTING_NAME, INPUT_NAME, NamedAtoms, spooled
 from ggfps_cli.methods.method_registry import method_named
 from ggfps_cli.options import Options
 
@@ -29,7 +31,7 @@ _KEYWORDS_OF: dict[Callable[[str, Any], Any], tuple[str, ...]] = {
     values.positive_integer: ("budget", "threads"),
     values.switch: ("allow_truncated", "skip_invalid", "keep_unconverged", "ignore_fixed"),
     values.array: ("features", "distances", "gradients", "energies"),
-    values.comma_list: ("length_unit", "energy_unit", "force_unit"),
+    values.units: ("length_unit", "energy_unit", "force_unit"),
     values.b_values: ("B",),
     values.cell: ("cell",),
     values.columns: ("frame_data",),
@@ -107,8 +109,8 @@ def _files_and_images(name: str, given: Any, options: Options, stack: ExitStack)
     """The paths among the frames given, and the Atoms. Atoms that are not in a list already go to a spool."""
     if given is None:
         return [], []
-    if isinstance(given, np.ndarray) and given.dtype.kind not in "OU" and given.size:
-        raise InputError(f"`{name}` takes paths or ase.Atoms, not an array. Pass a matrix of features as `features`.")
+    if isinstance(given, io.IOBase):
+        raise InputError(f"`{name}` takes the path of a file, not an open file.")
     if _is_atoms(given) or values.is_path(given) or not values.is_collection(given):
         given = [given]
     files: list[Any] = []
@@ -122,14 +124,14 @@ def _files_and_images(name: str, given: Any, options: Options, stack: ExitStack)
             else:
                 raise _not_a_frame(name, place, item)
 
+    shown_as = EXISTING_NAME if name == "existing" else INPUT_NAME
     if isinstance(given, list | tuple):
-        return files, list(images())
+        return files, NamedAtoms(shown_as, images())
     remaining = images()
     if (first := next(remaining, None)) is None:
         return files, []
-    from ggfps_cli.formats.readers.in_memory import spooled
-
-    return files, [stack.enter_context(spooled(chain([first], remaining), options.describing.feature_key))]
+    spooling = spooled(chain([first], remaining), options.describing.feature_key, shown_as)
+    return files, NamedAtoms(shown_as, [stack.enter_context(spooling)])
 
 
 def _is_atoms(item: Any) -> bool:
@@ -142,6 +144,8 @@ def _not_a_frame(name: str, place: int, item: Any) -> InputError:
         mend = " Convert each row with row.toatoms()."
     elif isinstance(item, Iterator) or (isinstance(item, list | tuple) and item and _is_atoms(item[0])):
         mend = " Join several trajectories with itertools.chain."
-    elif isinstance(item, list | tuple | np.ndarray):
+    elif isinstance(item, int | np.integer):
+        mend = " For indices, pass the frames themselves: [images[index] for index in indices]."
+    elif isinstance(item, list | tuple | np.ndarray | float | np.floating):
         mend = " Pass a matrix of features as `features`."
     return InputError(f"`{name}` takes paths or ase.Atoms, but item {place} is of type {type(item).__name__}.{mend}")

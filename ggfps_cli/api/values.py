@@ -6,6 +6,7 @@ Each function takes a keyword's name and its value, which is never None.
 import math
 import os
 import reprlib
+import sys
 from collections.abc import Iterable, Mapping, Set
 from decimal import Decimal
 from numbers import Real
@@ -55,7 +56,7 @@ def _is_whole(value: Any) -> bool:
 
 
 def number(name: str, value: Any) -> float:
-    if not _is_number(value):
+    if not _is_number(value) or abs(_scalar(value)) > sys.float_info.max:
         raise refusal(name, "a finite number", value)
     return float(value)
 
@@ -100,6 +101,13 @@ def comma_list(name: str, value: Any) -> str:
     return ",".join(parts)
 
 
+def units(name: str, value: Any) -> str:
+    """In a list, None leaves that input in its own unit."""
+    if isinstance(value, list | tuple):
+        value = ["" if unit is None else unit for unit in value]
+    return comma_list(name, value)
+
+
 def comparisons(name: str, value: Any) -> str | None:
     """An empty list keeps every frame."""
     return None if isinstance(value, list | tuple) and not value else comma_list(name, value)
@@ -125,7 +133,8 @@ def array(name: str, value: Any) -> Path | NDArray:
             return value.astype(float).filled(np.nan)
         return np.asarray(value)
     except (ValueError, TypeError, RuntimeError) as error:
-        raise InputError(f"`{name}` takes an array whose rows all have one shape, or a file ({error})") from error
+        mend = " For frames of different sizes, give one norm for each." if name == "gradients" else ""
+        raise InputError(f"`{name}` takes an array whose rows all have one shape, but: {error}{mend}") from error
 
 
 def b_values(name: str, value: Any) -> str | list[Any]:
@@ -214,4 +223,11 @@ def columns(name: str, value: Any) -> Path | dict[str, Any]:
         raise refusal(name, "a dict of columns with a value for each frame, or a file", value)
     if any(isinstance(value[heading], Mapping | Set) for heading in headings):
         raise refusal(name, "columns that are lists or arrays, in the order of the frames", value)
-    return {str(heading): list(value[heading]) for heading in headings}
+    if len(set(map(str, headings))) < len(headings):
+        raise refusal(name, "columns with distinct names", list(headings))
+    return {str(heading): _cells(value[heading]) for heading in headings}
+
+
+def _cells(column: Any) -> list[Any]:
+    """pandas has marks of its own for a missing value, which become None."""
+    return list(column.to_numpy(dtype=object, na_value=None) if hasattr(column, "isna") else column)

@@ -109,3 +109,17 @@ def test_memory_does_not_grow_with_the_frames():
         peaks.append(tracemalloc.get_traced_memory()[1])
         tracemalloc.stop()
     assert peaks[1] < 1.2 * peaks[0]
+
+
+@pytest.mark.parametrize("form", [list, iter])
+def test_atoms_that_no_file_could_hold(images, form):
+    expected = select(images, n=3, frames="::2").indices.tolist()
+    for atoms in images:
+        atoms.arrays |= {"names": ["a"] * len(atoms), "short": np.zeros(2)}
+    picks = select(form(images), n=3, frames="::2")
+    assert picks.indices.tolist() == expected
+    assert "arrays['short']" in picks.warnings[0]
+    for number in (-1, 200):
+        images[1].numbers[0] = number
+        with pytest.raises(InputError, match="<existing atoms>, frame 1: its atomic numbers"):
+            select(images[2:], n=3, existing=form(images[:2]))

@@ -68,7 +68,7 @@ def test_every_public_name_is_there():
         ("types", {2: "O", np.int64(1): 1, "Ow": "O"}, "2=O,1=H,Ow=O"),
         ("elements", np.array([1, 6]), "H,C"),
         ("elements", {"H"}, "H"),
-        ("energy_unit", ("eV", "hartree"), "eV,hartree"),
+        ("energy_unit", ("eV", None, "hartree"), "eV,,hartree"),
         ("where", ["energy<3", "a=b"], "energy<3,a=b"),
         ("where", [], None),
         ("forces", "f.xyz", (Path("f.xyz"),)),

@@ -6,20 +6,37 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
+from ggfps_cli.errors import InputError
+from ggfps_cli.formats.elements import SYMBOLS
 from ggfps_cli.formats.labelled import LabelledSource
-from ggfps_cli.formats.readers.block import Block, Wanted, within
+from ggfps_cli.formats.readers.block import Block, Wanted, ready, within
 from ggfps_cli.formats.readers.partners import PairedReader, read_cells
 from ggfps_cli.formats.readers.reader import Reader, Request
 from ggfps_cli.formats.readers.single_frames import is_wanted, merged
 from ggfps_cli.formats.readers.spool import Spool, detached
 from ggfps_cli.formats.readers.through_ase.images import ImageReader
 from ggfps_cli.formats.source import Source
+from ggfps_cli.formats.unit_options import options_for_input
 from ggfps_cli.options import ReadOptions
 
 if TYPE_CHECKING:
     from ase import Atoms
 
-_NAME, _FORMAT = "<atoms>", "atoms"
+INPUT_NAME, EXISTING_NAME = "<atoms>", "<existing atoms>"
+_FORMAT = "atoms"
+
+
+class NamedAtoms(list[Any]):
+    """Atoms, or one SpooledAtoms, with the name that messages call them by."""
+
+    def __init__(self, name: str, items: Iterable[Any]) -> None:
+        super().__init__(items)
+        self.name = name
+
+    def __repr__(self) -> str:
+        return self.name
 
 
 @dataclass
@@ -28,10 +45,7 @@ class SpooledAtoms:
 
     spool: Spool
     frames: int
-    frames_without_atoms: list[int]  # as in a list, such a frame is an error only if it is read
-
-    def __repr__(self) -> str:
-        return _NAME
+    errors: dict[int, InputError]  # by frame; as in a list, a wrong frame is refused only if it is read
 
 
 class _ListReader(ImageReader):
@@ -50,6 +64,21 @@ class _ListReader(ImageReader):
     def snapshot(self, frame: int, atoms: "Atoms") -> Block:
         """The frame as it is now, even if the Atoms or their calculator are changed later."""
         return detached(self._block(frame, atoms))
+
+    def _block(self, frame: int, atoms: "Atoms") -> Block:
+        """Atoms that a program has built can hold what no file could."""
+        block = super()._block(frame, atoms)
+        if not 0 <= block.numbers.min() <= block.numbers.max() < len(SYMBOLS):
+            raise self.error(f"its atomic numbers must be from 1 to {len(SYMBOLS) - 1}. Correct atoms.numbers.", frame)
+        for key, load in list(block.per_atom.items()):
+            values = load()
+            if isinstance(values, list):
+                values = np.fromiter(values, object)
+                block.per_atom[key] = ready(values)
+            if np.shape(values)[:1] != (len(atoms),):
+                self.warn(f"in some frames, arrays['{key}'] does not have a row for each atom. It is ignored there.")
+                del block.per_atom[key]
+        return block
 
     def _results(self, atoms: "Atoms") -> Mapping[str, Any]:
         # A calculator that several images share holds the results of the last one only.
@@ -71,29 +100,30 @@ class _SpoolReader(Reader):
         return self._spooled.frames
 
     def blocks(self, wanted: Wanted) -> Iterator[Block]:
-        for frame in self._spooled.frames_without_atoms:
-            if is_wanted(wanted, frame):
-                raise self.error("it has no atoms.", frame)
+        errors = self._spooled.errors
+        first_wrong = next((frame for frame in errors if is_wanted(wanted, frame)), None)
+        if first_wrong is not None:
+            raise errors[first_wrong]
         return self._spooled.spool.blocks(wanted)
 
 
 @contextmanager
-def spooled(images: Iterable["Atoms"], feature_key: str | None) -> Iterator[SpooledAtoms]:
+def spooled(images: Iterable["Atoms"], feature_key: str | None, name: str = INPUT_NAME) -> Iterator[SpooledAtoms]:
     """Run through the images once, with one batch of them in memory at a time.
 
     Each is copied before the next is asked for, since an MD loop yields the same Atoms object again and again.
     """
-    reader = _ListReader(Request(_NAME, Path(), ReadOptions(), feature_key), ())
+    reader = _ListReader(Request(name, Path(), ReadOptions(), feature_key), ())
     with closing(Spool()) as spool:
-        result = SpooledAtoms(spool, 0, [])
+        result = SpooledAtoms(spool, 0, {})
 
         def snapshots() -> Iterator[Block]:
             for frame, atoms in enumerate(images):
                 result.frames += 1
-                if len(atoms):
+                try:
                     yield reader.snapshot(frame, atoms)
-                else:
-                    result.frames_without_atoms.append(frame)
+                except InputError as error:
+                    result.errors[frame] = InputError(str(error))  # without the traceback, which holds the Atoms
 
         for block in merged(snapshots()):
             spool.append(block)
@@ -107,7 +137,8 @@ def atoms_source(
 
     Forces are taken as they stand on each image. No calculation is run.
     """
-    request = Request(_NAME, Path(), options, feature_key, need_forces)
+    name = images.name if isinstance(images, NamedAtoms) else INPUT_NAME
+    request = Request(name, Path(), options_for_input(options, 0, 1), feature_key, need_forces)
     is_spooled = len(images) == 1 and isinstance(images[0], SpooledAtoms)
     reader: Reader = _SpoolReader(request, images[0]) if is_spooled else _ListReader(request, images)
     if options.forces:
