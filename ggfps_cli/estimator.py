@@ -3,17 +3,16 @@
 import inspect
 import math
 from collections.abc import Iterable
-from numbers import Integral, Real
 from typing import Any, Literal, Self
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from ggfps_cli.api import estimator_checks as checks
 from ggfps_cli.api import select, values
 from ggfps_cli.api.hints import Integer, Number
 from ggfps_cli.errors import InputError
 from ggfps_cli.options import DEFAULT_B, DEFAULT_SCHEDULE, ForceScale, Init, Schedule
-from ggfps_cli.pool.records import finite_rows
 
 
 class GGFPS:
@@ -72,19 +71,24 @@ class GGFPS:
         `gradients` has a norm, a vector or the atoms' forces for each row. y has no say in the selection. With
         `warm_start`, the rows of the last fit are kept, and β runs anew over those that are added.
         """
-        X = _numbers("X", X)
+        X = checks.numbers("X", X)
         if X.ndim != 2 or not X.size:
             raise InputError(f"`X` must have the shape (rows, features), not {X.shape}.")
-        targets = None if y is None else _numbers("y", y)
+        targets = None if y is None else checks.numbers("y", y)
         if targets is not None and targets.shape[:1] != (len(X),):
             raise InputError(f"`y` has the shape {targets.shape}, but needs a row for each of the {len(X)} of `X`.")
         if gradients is None and (values.number("B", self.B) != 0 or self._initial_word() in ("highest", "lowest")):
             raise InputError("GGFPS needs the gradients, as in fit(X, gradients=g). With B=0 it does without.")
-        _check_finite("X", X)
+        checks.require_finite("X", X)
         if gradients is not None:
-            _check_finite("gradients", gradients := _numbers("gradients", gradients))
-        n = self._count(len(X))
-        first_rows = self._rows_of_last_fit(X) if warm_start else self._initial_rows(len(X))
+            checks.require_finite("gradients", gradients := checks.numbers("gradients", gradients))
+        n = checks.count(self.n_to_select, len(X))
+        if warm_start:
+            first_rows = self._rows_of_last_fit(X)
+        elif self.initialize is None:
+            first_rows = [0] if self.B == 0 else []
+        else:
+            first_rows = checks.initial_rows(self.initialize, self.random_state, len(X))
         if len(first_rows) > n:
             raise InputError(f"`n_to_select` asks for {n} rows, but there are {len(first_rows)} to start from.")
         rows = self._selected_rows(X, gradients, n, first_rows)
@@ -145,55 +149,14 @@ class GGFPS:
         if not hasattr(self, "selected_idx_"):
             raise InputError("This GGFPS is not fitted yet. Call fit() first.")
 
-    def _count(self, rows: int) -> int:
-        given: Any = self.n_to_select
-        n = rows // 2 if given is None else 0
-        if isinstance(given, Integral) and not isinstance(given, bool):
-            n = int(given)
-        elif isinstance(given, Real) and not isinstance(given, bool) and 0 < float(given) <= 1:
-            n = int(rows * float(given))
-        if not 1 <= n <= rows:
-            raise values.refusal("n_to_select", f"a count or a fraction that gives from 1 to {rows} rows", given)
-        return n
-
     def _initial_word(self) -> Any:
         return self.initialize if isinstance(self.initialize, str) else None
-
-    def _initial_rows(self, rows: int) -> list[int]:
-        """Empty if select() is to choose the first."""
-        word = self._initial_word()
-        if self.initialize is None:
-            return [0] if self.B == 0 else []
-        if word == "random":
-            return [self._draw(rows)]
-        if word in ("weighted", "highest", "lowest"):
-            return []
-        given = [] if word else [values.integer("initialize", row) for row in values.items_of(self.initialize)]
-        first_rows = [row % rows for row in given if -rows <= row < rows]
-        if not given or len(set(first_rows)) < len(given):
-            takes = f'distinct rows from 0 to {rows - 1}, "random", "weighted", "highest" or "lowest"'
-            raise values.refusal("initialize", takes, self.initialize)
-        return first_rows
 
     def _rows_of_last_fit(self, X: NDArray) -> list[int]:
         self._check_fitted()
         if len(X) <= self.selected_idx_.max() or not np.array_equal(X[self.selected_idx_], self.X_selected_):
             raise InputError("`warm_start` continues the last fit, so `X` must have the rows that it had then.")
         return self.selected_idx_.tolist()
-
-    def _draw(self, limit: int) -> int:
-        """A number below the limit, drawn as scikit-learn would."""
-        state: Any = self.random_state
-        if state is None or isinstance(state, np.random.RandomState):
-            return int((state or np.random).randint(limit))
-        return int(np.random.RandomState(self._seed()).randint(limit))
-
-    def _seed(self) -> int:
-        if self.random_state is None or isinstance(self.random_state, np.random.RandomState):
-            return self._draw(2**31)
-        if not 0 <= (seed := values.integer("random_state", self.random_state)) < 2**32:
-            raise values.refusal("random_state", "a whole number from 0 to 2**32 − 1", seed)
-        return seed
 
     def _selected_rows(self, X: NDArray, gradients: ArrayLike | None, n: int, first_rows: list[int]) -> NDArray:
         keywords: dict[str, Any] = {"features": X, "gradients": gradients, "n": n, "B": values.number("B", self.B)}
@@ -206,7 +169,7 @@ class GGFPS:
         elif first_rows:
             keywords["start"] = first_rows[0]
         else:
-            keywords |= {"init": self._initial_word(), "seed": self._seed()}
+            keywords |= {"init": self._initial_word(), "seed": checks.seed(self.random_state)}
         picks = select(**keywords, min_distance=self._min_distance(keywords))
         return np.concatenate([np.array(kept, np.int64), picks.indices])
 
@@ -220,18 +183,6 @@ class GGFPS:
             return distance
         distances = select(**keywords).distances
         return distance * next(iter(distances[np.isfinite(distances)]), 0.0)
-
-
-def _numbers(name: str, value: Any) -> NDArray:
-    array = np.asarray(values.array(name, value))
-    if array.dtype.kind not in "biuf":
-        raise values.refusal(name, "an array of real numbers", value)
-    return array
-
-
-def _check_finite(name: str, array: NDArray) -> None:
-    if array.ndim and array.size and not (finite := finite_rows(array.reshape(len(array), -1))).all():
-        raise InputError(f"`{name}`: row {finite.argmin()} has a value that is NaN or infinite. Remove such rows.")
 
 
 def _squared_distances(rows: NDArray, row: NDArray[np.float64]) -> NDArray[np.float64]:

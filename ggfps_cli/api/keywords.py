@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from ggfps_cli.api import values
+from ggfps_cli.api import compound_values, values
 from ggfps_cli.api.messages import in_python_terms
 from ggfps_cli.descriptors.descriptor_registry import descriptor_named
 from ggfps_cli.errors import InputError
@@ -32,17 +32,17 @@ _KEYWORDS_OF: dict[Callable[[str, Any], Any], tuple[str, ...]] = {
     values.switch: ("allow_truncated", "skip_invalid", "keep_unconverged", "ignore_fixed"),
     values.array: ("features", "distances", "gradients", "energies"),
     values.units: ("length_unit", "energy_unit", "force_unit"),
-    values.b_values: ("B",),
-    values.cell: ("cell",),
-    values.columns: ("frame_data",),
+    compound_values.b_values: ("B",),
+    compound_values.cell: ("cell",),
+    compound_values.columns: ("frame_data",),
     values.comparisons: ("where",),
-    values.elements: ("elements",),
-    values.frame_slice: ("frames",),
-    values.indices: ("exclude",),
-    values.memory_size: ("max_memory",),
+    compound_values.elements: ("elements",),
+    compound_values.frame_slice: ("frames",),
+    compound_values.indices: ("exclude",),
+    compound_values.memory_size: ("max_memory",),
     values.path: ("topology",),
     values.paths: ("forces",),
-    values.types: ("types",),
+    compound_values.types: ("types",),
 }  # fmt: skip
 CONVERTERS = {name: convert for convert, names in _KEYWORDS_OF.items() for name in names}
 

@@ -32,6 +32,7 @@ _CHOICES: dict[str, Collection[str]] = {
     "group_by": ["formula", "elements", "file"],
 }
 _KEYWORDS = {*_CHOICES, "n", "shard"}
+_NO_PLAIN_WORD = re.compile(r"[-\d']|.*[,:=<>.]|FILE$")  # a number, a quoted text, a list, a slice or a file
 _UNITS = re.compile(r"(angstrom|bohr|nm|ev|hartree|ry|rydberg|kcal|kj)\b", re.IGNORECASE)
 _MENTION = re.compile(
     r"""
@@ -70,7 +71,7 @@ def _is_value(name: str, word: str, given: Any) -> bool:
         return False
     if word in _CHOICES.get(name, ()) or (isinstance(given, str) and word == given):
         return True
-    return bool(re.match(r"[-\d']|.*[,:=<>]", word) or (name.endswith("_unit") and _UNITS.match(word)))
+    return bool(_NO_PLAIN_WORD.match(word) or (name.endswith("_unit") and _UNITS.match(word)))
 
 
 def _as_python(word: str) -> str:

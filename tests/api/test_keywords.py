@@ -132,7 +132,7 @@ def test_a_masked_feature_is_missing(points):
 @pytest.mark.parametrize("name", parameters(select))
 def test_no_keyword_takes_a_value_of_no_use(images, name):
     is_switch = OPTIONS.get(name) is False
-    for value in ["no" if is_switch else True, np.nan, object(), b"1", [[1, 2], [None]], [None], 1j]:
+    for value in ["no" if is_switch else True, np.nan, object(), b"1", [[1, 2], [None]], [object()], 1j]:
         with pytest.raises(InputError, match=name) as caught:
             select(**{"inputs": images[:4], "n": 2, name: value})
         assert "--" not in str(caught.value)

@@ -22,6 +22,7 @@ from ggfps_cli.api.messages import reworded
         ("--force-key dft is in no frame.", '`force_key="dft"` is in no frame.'),
         ("--energy-key chooses. --energy-unit hartree too", '`energy_key` chooses. `energy_unit="hartree"` too'),
         ("No INPUT is given. `ggfps info` shows", "No `inputs` is given. `info()` shows"),
+        ("Give --cell md-1.cell.", 'Give `cell="md-1.cell"`.'),
         ("--cell --frames: wrong", "`cell` `frames`: wrong"),
     ],
 )
