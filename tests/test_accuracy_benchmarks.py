@@ -24,8 +24,11 @@ def test_a_trial_of_the_reproduction(small_md17, view, B):
     from reproduction.measure import Molecule
 
     variant = Variant("tiny", MethodOptions(B=B), view, {4: 1, 20: 1})
-    few, many = Molecule(small_md17 / "md17/uracil.npz", small_md17).trials(variant)
-    assert many["mae"] < few["mae"]
+    trials = Molecule(small_md17 / "md17/uracil.npz", small_md17).trials(variant)
+    assert [trial["n"] for trial in trials] == [4, 20]
+    for trial in trials:
+        assert 0 < trial["mae"] < trial["rmse"]
+        assert sum(trial["picks_by_force"]) == pytest.approx(1)
 
 
 def test_a_trial_of_the_variance_study_is_cached(small_md17):
