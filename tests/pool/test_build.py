@@ -127,7 +127,7 @@ def test_a_nan_feature_is_named_or_skipped(arrays):
         ({"distances": np.full((30, 30), np.nan)}, "frame 0 has a distance"),
         ({"features": np.full((30, 2), "a")}, "real numbers"),
         ({"features": np.ones((30, 2)), "cutoff": 4}, "exclude each other"),
-        ({"features": np.ones((30, 2)), "existing": np.ones((4, 3))}, "2 features, and others 3"),
+        ({"features": np.ones((30, 2)), "existing": np.ones((4, 3))}, "2 features, and those of `existing` 3"),
     ],
 )
 def test_wrong_arrays_are_refused(given, message):
