@@ -64,10 +64,14 @@ def write_pool_view(result: SelectionResult, title: str, path: Path, draft: Path
         properties["force norm"] = _numbers(norms, "as the method saw it", result.pool.force_unit)
     if np.isfinite(energies := candidates["energy"][rows]).all():
         properties["energy"] = _numbers(energies, "of the whole frame", result.pool.energy_unit)
-    # The picks are larger and of another colour, and the viewer opens on the first of them.
+    # The picks are larger and coloured, among a grey pool, and the viewer opens on the first of them.
     axes = {"x": {"property": "map x"}, "y": {"property": "map y"}}
-    colour = {"property": "picked", "palette": "cividis", "min": -0.5, "max": 1.0}
-    settings: dict[str, Any] = {"map": axes | {"color": colour, "size": {"property": "picked", "factor": 35}}}
+    colour = {
+        "property": "force norm" if "force norm" in properties else "pick number",
+        "palette": "plasma",
+        "select": {"mode": "category-gray", "category": "role/pick"},
+    }
+    settings: dict[str, Any] = {"map": axes | {"color": colour, "size": {"factor": 55}}}
     if len(picked):
         settings["pinned"] = [int(np.searchsorted(rows, picked[0]))]
     index = candidates["index"][rows]
@@ -152,5 +156,5 @@ def _words(values: list[str]) -> _Property:
 
 
 def _plain_text(text: str) -> str:
-    """The viewer puts some texts into its page as HTML, so the characters of markup give way to look-alikes."""
+    """The viewer may read a text as HTML, so the characters of markup give way to look-alikes."""
     return re.sub(r"[\x00-\x1f\ud800-\udfff]", " ", text).translate(str.maketrans("<>&\"'", "‹›＆”’"))

@@ -8,14 +8,14 @@ from ggfps_cli.errors import InputError
 from ggfps_cli.formats.streams import split_compression
 from ggfps_cli.formats.writers.element_order import ElementOrder
 from ggfps_cli.formats.writers.path_template import PathTemplate
-from ggfps_cli.formats.writers.staging import check_outputs, staged_outputs
+from ggfps_cli.formats.writers.staging import staged_outputs
 from ggfps_cli.formats.writers.subset import write_subset
 from ggfps_cli.formats.writers.subset_target import SubsetTarget, check_format_name, labelled_sources
 from ggfps_cli.frames import Rows
 from ggfps_cli.options import Options
 from ggfps_cli.pool.inputs import Inputs
 from ggfps_cli.pool.opening import OpenInputs
-from ggfps_cli.workflows.protection import files_read
+from ggfps_cli.workflows.protection import check_run_outputs
 
 _INDEX_SUFFIXES = (".txt", ".npy")
 
@@ -55,7 +55,7 @@ class RunOutputs:
     def check(self, opened: OpenInputs, options: Options, *also_read: Path, uses_stdout: bool = False) -> None:
         """Refuse, before the work starts, what cannot be written or would replace a file that the run reads."""
         files = [*self._files, Path("-")] if uses_stdout else self._files
-        check_outputs(files, [*files_read(opened, options), *also_read], self._folders)
+        check_run_outputs(files, opened, options, *also_read, folders=self._folders)
         for target in self._targets.values():
             target.check(opened.inputs.sources())
 

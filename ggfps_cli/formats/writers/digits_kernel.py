@@ -18,6 +18,7 @@ _LARGEST_EXACT_POWER = 22
 _DOUBT = 1e-9  # in units of the 17th digit; far more than the error of the scaling
 
 _TEN_WHOLE = 10 ** np.arange(19, dtype=np.int64)
+_FOUR_DIGITS = np.frombuffer("".join(f"{number:04d}" for number in range(10_000)).encode(), np.uint8)
 # 10^e as the sum of two doubles
 _TEN_HIGH = np.array([float(10**exponent) for exponent in range(60)])
 _TEN_LOW = np.array([float(10**exponent - Fraction(high)) for exponent, high in enumerate(_TEN_HIGH.tolist())])
@@ -68,7 +69,12 @@ def _shortest_digits(size: float, bits: int) -> tuple[int, int]:
 def _put_digits(slot: NDArray, end: int, digits: int, decimals: int) -> int:
     """Write digits / 10^decimals so that it ends before slot[end], and return where it starts."""
     left = np.uint64(digits)
-    for _ in range(decimals):
+    for _ in range(decimals >> 2):
+        four, left = np.int64(left % np.uint64(10_000)), left // np.uint64(10_000)
+        end -= 4
+        for place in range(4):
+            slot[end + place] = _FOUR_DIGITS[4 * four + place]
+    for _ in range(decimals & 3):
         end -= 1
         slot[end], left = _ZERO + np.int64(left % np.uint64(10)), left // np.uint64(10)
     if decimals > 0:
@@ -101,8 +107,8 @@ def _put_number(slot: NDArray, size: float, digits: int, decimals: int) -> int:
 
 
 @jit
-def spell_numbers(numbers: NDArray, bits: NDArray, slots: NDArray, width: int) -> int:
-    """Fill a slot for each number: zero bytes, a blank, and the number right-aligned in `width` or more characters.
+def spell_numbers(numbers: NDArray, bits: NDArray, slots: NDArray) -> int:
+    """Write each number, with a blank before it, at the end of its slot.
 
     `bits` views the numbers as integers. A slot that is left to Python ends in a zero byte; their count is returned.
     """
@@ -112,8 +118,6 @@ def spell_numbers(numbers: NDArray, bits: NDArray, slots: NDArray, width: int) -
         digits, decimals = (0, 1) if size == 0 else (-1, 0)
         if _SMALLEST <= size < _LARGEST:
             digits, decimals = _shortest_digits(size, bits[row])
-        for at in range(len(slot)):
-            slot[at] = _SPACE if at >= len(slot) - width - 1 else 0
         if digits < 0:
             slot[len(slot) - 1] = 0
             skipped += 1

@@ -27,6 +27,7 @@ from ggfps_cli.formats.writers.stacking import named_arrays
 from ggfps_cli.formats.writers.subset_target import SubsetTarget, labelled_sources
 from ggfps_cli.formats.writers.writer_registry import Writer
 from ggfps_cli.frames import Rows
+from ggfps_cli.runtime.failures import InternalError, is_ours, places_in
 
 log = logging.getLogger(__name__)
 
@@ -55,9 +56,13 @@ def write_subset(
             _write_file_per_frame(picks, target, destination)
         else:
             _write_one_file([(source, own) for source, own in picks if len(own)] or picks[:1], target, destination)
-    except (InputError, MemoryError):
+    except (InputError, InternalError, MemoryError):
         raise
     except Exception as error:
+        # The system and the libraries report a full disk with many types of exception. Others are our own failure.
+        is_from_outside = isinstance(error, OSError) or type(error).__module__ != "builtins"
+        if not is_from_outside and is_ours(places_in(error.__traceback__)[-1]):
+            raise
         raise InputError(f"{target.path}: cannot be written ({cause_of(error)}).") from error
 
 

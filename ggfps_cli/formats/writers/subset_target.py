@@ -11,6 +11,7 @@ from ggfps_cli.formats.readers.partners import PairedReader
 from ggfps_cli.formats.source import Source
 from ggfps_cli.formats.streams import split_compression
 from ggfps_cli.formats.writers import writer_registry
+from ggfps_cli.formats.writers.agreement import check_one_unit
 from ggfps_cli.formats.writers.destination import unknown_unit_error
 from ggfps_cli.formats.writers.folder_outputs import FilePerFrame, FolderOutput, SystemsFolder
 from ggfps_cli.formats.writers.path_template import PathTemplate
@@ -52,7 +53,8 @@ class SubsetTarget:
     def check(self, sources: Sequence[Source]) -> None:
         """Refuse, before the work starts, inputs that cannot be written in this format."""
         writer = self.format.load()
-        for source in labelled_sources(sources):
+        labelled = labelled_sources(sources)
+        for source in labelled:
             if not source.has_geometry and not writer.write_arrays:
                 raise InputError(f"{self.path}: {source.name} has points but no atoms. Write .npz, .h5 or indices.")
             if not writer.converts and not self.can_copy(source):
@@ -61,6 +63,8 @@ class SubsetTarget:
                 )
             if self.format.fixes_units and _starts_with_unknown_unit(source):
                 raise unknown_unit_error(self.path, source.name)
+        if not self.template:
+            check_one_unit(labelled)
 
 
 def labelled_sources(sources: Sequence[Source]) -> list[LabelledSource]:
@@ -114,7 +118,7 @@ def _format_by_file_name(path: Path) -> WritableFormat:
 
 def _starts_with_unknown_unit(source: LabelledSource) -> bool:
     with suppress(InputError):  # a damaged frame is reported by the pass that needs it, if any does
-        for labelled in source.blocks(range(_FRAMES_LOOKED_AT)):
+        for labelled in LabelledSource(source.reader).blocks(range(_FRAMES_LOOKED_AT)):
             scales = labelled.scales
             if (labelled.force_key and not scales.force) or (labelled.energy_key and not scales.energy):
                 return True

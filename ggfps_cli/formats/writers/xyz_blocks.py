@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 from functools import partial
+from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
@@ -19,7 +20,10 @@ from ggfps_cli.runtime.jit.rehearsals import rehearsal
 _spell_numbers = Kernel("ggfps_cli.formats.writers.digits_kernel", "spell_numbers")
 _FEWEST_ATOMS_IN_ALL = 10_000  # for fewer, loading the kernel takes longer than it saves
 _FEWEST_ATOMS_IN_A_BLOCK = 40
+_ATOMS_AT_ONCE = 4_000  # their table stays in the processor's cache
+_END_OF_FRAME = b"\xff"  # no UTF-8 text has this byte
 _SLOT = 25  # a blank, and the longest text of a double
+_EMPTY_SLOT = (b" " * (1 + xyz_writer.NUMBER_WIDTH)).rjust(_SLOT, b"\0")
 
 
 def write_xyz(blocks: Iterable[ConvertedBlock], destination: Destination) -> None:
@@ -28,26 +32,35 @@ def write_xyz(blocks: Iterable[ConvertedBlock], destination: Destination) -> Non
             atoms = len(block.batch.numbers)
             atoms_in_all = destination.frame_count * atoms / len(block.batch)
             if atoms >= _FEWEST_ATOMS_IN_A_BLOCK and atoms_in_all >= _FEWEST_ATOMS_IN_ALL and _is_uniform(block):
-                file.write(block_text(block))
+                file.write(b"".join(frame_texts(block)))
             else:
                 file.writelines(map(xyz_writer.frame_text, block.frames()))
 
 
-def block_text(block: ConvertedBlock) -> bytes:
-    """The atom lines are made as one table of bytes, in which a zero byte fills what a word leaves of its slot."""
+def frame_texts(block: ConvertedBlock) -> Iterator[bytes]:
     batch = block.batch
     arrays = xyz_writer.atom_columns(batch.numbers, batch.positions, block.arrays)
-    slots = [_number_slots(own) if own.dtype.kind == "f" else _word_slots(own) for own in arrays.values()]
-    slots[0] = slots[0][:, 1:]  # no blank before the first word
-    table = np.concatenate([*slots, np.full((len(batch.numbers), 1), ord("\n"), np.uint8)], axis=1)
-    offsets, pieces = batch.offsets.tolist(), list[Any]()
-    for comment, start, stop in zip(_comments(block, arrays), offsets, offsets[1:], strict=False):
-        pieces += [f"{stop - start}\n{comment}\n".encode(), table[start:stop].tobytes().translate(None, b"\0")]
-    return b"".join(pieces)
+    frames = zip(batch.sizes.tolist(), _comments(block, arrays), _atom_lines(arrays, batch.offsets), strict=True)
+    return (f"{size}\n{comment}\n".encode() + lines for size, comment, lines in frames)
+
+
+def _atom_lines(arrays: dict[str, NDArray], offsets: NDArray[np.int64]) -> Iterator[bytes]:
+    """Each frame's atom lines. They are made as a table with a slot for each word, which zero bytes fill up."""
+    words = {name: _word_slots(own) for name, own in arrays.items() if own.dtype.kind != "f"}
+    words["species"] = words["species"][:, 1:]  # no blank before the first word
+    line_ends = np.full((offsets[-1], 2), [ord("\n"), 0], np.uint8)
+    line_ends[offsets[1:] - 1, 1] = _END_OF_FRAME[0]
+    cuts = offsets[np.flatnonzero(np.diff(offsets // _ATOMS_AT_ONCE)) + 1]
+    for start, stop in pairwise(dict.fromkeys([0, *cuts.tolist(), len(line_ends)])):
+        slots = [
+            words[name][start:stop] if name in words else _number_slots(own[start:stop]) for name, own in arrays.items()
+        ]
+        table = np.concatenate([*slots, line_ends[start:stop]], axis=1)
+        yield from table.tobytes().translate(None, b"\0").split(_END_OF_FRAME)[:-1]
 
 
 def _is_uniform(block: ConvertedBlock) -> bool:
-    """Whether all frames have the same columns, of types that block_text takes. NaN may stand for a missing array."""
+    """Whether all frames have the same columns, of types that frame_texts takes. NaN may stand for a missing array."""
     return all(
         (own.dtype.kind in "biuU") or (own.dtype.kind == "f" and own.itemsize <= 8 and not np.isnan(own).any())
         for own in block.arrays.values()
@@ -56,8 +69,8 @@ def _is_uniform(block: ConvertedBlock) -> bool:
 
 def _number_slots(values: NDArray[np.floating]) -> NDArray[np.uint8]:
     numbers = np.ascontiguousarray(values, np.float64).reshape(-1)
-    slots = np.empty((len(numbers), _SLOT), np.uint8)
-    if _spell_numbers(numbers, numbers.view(np.int64), slots, xyz_writer.NUMBER_WIDTH):
+    slots = np.frombuffer(bytearray(_EMPTY_SLOT) * len(numbers), np.uint8).reshape(-1, _SLOT)
+    if _spell_numbers(numbers, numbers.view(np.int64), slots):
         skipped = np.flatnonzero(slots[:, -1] == 0)
         slots[skipped] = _as_slots(xyz_writer.column_words(numbers[skipped]), _SLOT)
     return slots.reshape(len(values), -1)

@@ -139,3 +139,10 @@ def test_a_format_without_constraints_keeps_the_forces_on_fixed_atoms(images, ex
     ase.io.write("a.traj", images[0])
     np.testing.assert_allclose(ase.io.read(extract({"a.traj": [0]}, "out.xsf")).get_forces(), forces, atol=1e-9)
     assert "constraints" in caplog.text
+
+
+def test_our_own_failure_is_not_blamed_on_the_output(images, extract, monkeypatch):
+    ase.io.write("a.traj", images)
+    monkeypatch.setattr("ggfps_cli.formats.writers.xyz_writer._COLUMN_TYPES", None)
+    with pytest.raises(AttributeError):
+        extract({"a.traj": [0]}, "out.xyz")

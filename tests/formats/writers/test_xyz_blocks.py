@@ -47,7 +47,7 @@ def test_typical_and_borderline_doubles_get_python_s_digits():
 def test_the_kernel_leaves_no_typical_number_to_python():
     numbers = np.random.default_rng(0).normal(size=10_000)
     numbers = np.concatenate([numbers, numbers.round(8), numbers.astype("f4")])
-    assert xyz_blocks._spell_numbers(numbers, numbers.view(np.int64), np.empty((len(numbers), 25), np.uint8), 22) == 0
+    assert xyz_blocks._spell_numbers(numbers, numbers.view(np.int64), np.empty((len(numbers), 25), np.uint8)) == 0
 
 
 @pytest.mark.parametrize("options", [{}, {"energy_unit": "hartree", "length_unit": "bohr"}])
@@ -68,14 +68,14 @@ def test_a_block_gives_the_bytes_of_its_frames(options, periodic, water):
     np.savez("a.npz", z=water.numbers, R=water.positions, F=water.forces, E=water.energies, **extras)
     with open_sources(["a.npz"], ReadOptions(**options)) as (source,):
         for block in converted_blocks(source, np.arange(5)):
-            assert xyz_blocks.block_text(block) == b"".join(map(frame_text, block.frames()))
+            assert list(xyz_blocks.frame_texts(block)) == list(map(frame_text, block.frames()))
 
 
 def test_a_large_subset_takes_the_fast_path_unless_a_frame_lacks_an_array(extract, read, monkeypatch):
     positions, forces = np.random.default_rng(0).normal(size=(2, 110, 100, 3))
     fast = []
     monkeypatch.setattr(
-        xyz_blocks, "block_text", lambda block, real=xyz_blocks.block_text: fast.append(1) or real(block)
+        xyz_blocks, "frame_texts", lambda block, real=xyz_blocks.frame_texts: fast.append(1) or real(block)
     )
     np.savez("a.npz", z=np.full(100, 14), R=positions, F=forces)
     got = read(extract({"a.npz": range(110)}, "a.xyz.gz"))
