@@ -11,6 +11,7 @@ from functools import cached_property
 from ggfps_cli.formats.elements import SYMBOLS
 from ggfps_cli.formats.labelled import EVERY_FRAME, LabelledSource
 from ggfps_cli.formats.read_errors import reading
+from ggfps_cli.formats.streams import read_text
 
 _ENTRY = re.compile(r"(?:([^\s,=:]+)\s*[=:]\s*)?([A-Za-z]+)")  # O, or 1=O
 
@@ -22,22 +23,26 @@ class ElementOrder:
 
     @cached_property
     def type_map(self) -> list[int]:
-        """The atomic number of type 0, 1, ...: as --types or --elements lists them, and the others ascending."""
+        """The atomic number of type 0, 1, ...: first the elements that the user lists, then the others ascending."""
         return list(dict.fromkeys([*self._listed, *sorted(self._present)]))
 
     @cached_property
     def species(self) -> list[int]:
-        """The order of the atoms in a POSCAR: as --types or --elements lists them, or else as the inputs have them."""
+        """The order of the atoms in a POSCAR: as the user lists the elements, or else as the inputs have them."""
         return list(dict.fromkeys([*self._listed, *self._present]))
 
     def type_map_text(self) -> str:
         """In the form that --types takes."""
         return ",".join(f"{place}={SYMBOLS[number]}" for place, number in enumerate(self.type_map))
 
-    @property
+    @cached_property
     def _listed(self) -> list[int]:
-        options = [*(source.reader.options.types for source in self._sources), self._only]
-        return [number for text in options if text for number in _elements_in(text)]
+        """The elements whose order the user has chosen: in an option, or in the type map of a DeePMD input."""
+        texts = [*(source.reader.options.types for source in self._sources), self._only]
+        if not self._only:
+            type_maps = [path for source in self._sources for path in source.files if path.name == "type_map.raw"]
+            texts += [read_text(str(path), path) for path in type_maps]
+        return [number for text in texts if text for number in _elements_in(text)]
 
     @cached_property
     def _present(self) -> list[int]:

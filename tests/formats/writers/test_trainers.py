@@ -74,7 +74,7 @@ def test_nep_gets_a_virial_and_no_text_that_passes_for_a_key(crystal, hand_over)
     keys = [token.partition("=")[0] for token in path.read_text().splitlines()[1].lower().split() if "=" in token]
     assert keys == ["lattice", "properties", "energy", "virial", "weight", "config_type", "pbc"]
     got = ase.io.read(path)
-    assert got == crystal and got.info["weight"] == 2.5 and (got.arrays["force"] == crystal.get_forces()).all()
+    assert got == crystal and got.info["weight"] == 2.5 and (got.get_forces() == crystal.get_forces()).all()
     np.testing.assert_allclose(got.info["virial"], virial(crystal))
 
 
@@ -244,3 +244,25 @@ def test_names_keep_what_ase_wrote_under_them_where_no_trainer_is_meant(crystal,
 def test_a_format_that_does_not_go_with_the_name_is_refused(name, output_format, message, crystal, hand_over):
     with pytest.raises(InputError, match=message):
         hand_over("a.traj", [0], name, output_format=output_format)
+
+
+def test_a_deepmd_input_keeps_its_type_map(crystal, hand_over):
+    hand_over("a.traj", [0], "pool", output_format="deepmd", types="O,Zn,H")
+    hand_over("pool", [0], "train", output_format="deepmd")
+    assert Path("train/H6C2O1/type_map.raw").read_text().split() == ["O", "Zn", "H", "C"]
+
+
+def test_virial_and_stress_have_the_numbers_and_signs_that_vasp_prints(shared_data, hand_over):
+    Path("OUTCAR").write_text(outcar := (shared_data / "formats/vasp_h2o_md/OUTCAR").read_text())
+    in_ev, in_kbar = (np.array(row.split(), float) for row in re.findall(r"  Total (.*)\n  in kB(.*)", outcar)[2])
+    hand_over("OUTCAR", [2, 3], "train.cfg", "ML_AB")
+    plus_stress = re.findall(r"PlusStress.*\n(.*)", Path("train.cfg").read_text())[0]
+    np.testing.assert_allclose(np.array(plus_stress.split(), float), in_ev[[0, 1, 2, 4, 5, 3]], atol=2e-5)
+    stress = re.findall(r"(?:XX YY ZZ|XY YZ ZX)\n-+\n(.*)", Path("ML_AB").read_text())[:2]
+    np.testing.assert_allclose(np.array(" ".join(stress).split(), float), in_kbar)
+
+
+def test_extract_does_not_hand_over_an_unconverged_step_in_silence(shared_data, hand_over, read, caplog):
+    Path("OUTCAR").symlink_to(shared_data / "cases/outcar-unconverged/OUTCAR")
+    hand_over("OUTCAR", np.flatnonzero(read("OUTCAR").flaws), "train.xyz", output_format="mace")
+    assert "train.xyz: it has frames whose SCF did not converge" in caplog.text

@@ -41,7 +41,7 @@ def write_nep(blocks: Iterable[ConvertedBlock], destination: Destination) -> Non
             for name in _OPTIONAL_KEYS:
                 if (value := np.ravel(converted.info.get(name, ""))).dtype.kind in "iuf":
                     info[name] = value
-            arrays = {"force": forces} | {
+            arrays = {"forces": forces} | {
                 name: own for name, own in converted.arrays.items() if name in _OPTIONAL_ARRAYS
             }
             cell = frame.periodic_cell(destination)

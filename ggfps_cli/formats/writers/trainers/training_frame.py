@@ -12,6 +12,7 @@ from ggfps_cli.formats.units import UNKNOWN
 from ggfps_cli.formats.writers.conversion import ConvertedBlock, ConvertedFrame
 from ggfps_cli.formats.writers.destination import Destination, unknown_unit_error
 from ggfps_cli.formats.writers.vacuum import cell_with_vacuum
+from ggfps_cli.frames import Flaw, FrameBatch
 
 _VACUUM = 40.0  # Å between periodic images, far beyond any potential's cutoff
 _WEIGHT_KEYS = ("config_weight", "weight")  # of a whole frame, in MACE and in NEP
@@ -80,20 +81,30 @@ def training_frames(blocks: Iterable[ConvertedBlock], destination: Destination) 
         if UNKNOWN in block.units.values():
             raise unknown_unit_error(destination.name, block.source_name)
         for row, frame in enumerate(block.frames()):
-            # Only the batch tells whether an array that is named `forces` or `energy` was chosen as the label.
-            forces = frame.arrays.get("forces") if block.batch.has_forces[row] else None
-            energy = None if np.isnan(block.batch.energies[row]) else float(frame.info["energy"])
-            is_atom = len(frame.numbers) == 1
-            if forces is None and is_atom:
-                forces = np.zeros((1, 3))  # by symmetry
-            if forces is None and len(found := [name for name in frame.arrays if keys.is_force(name)]) > 1:
-                raise destination.unfit(frame, f"has several force arrays ({', '.join(found)}). Give --force-key.")
-            virial = _virial(frame)
-            numbers = [frame.positions, frame.cell, energy, forces, virial]
-            if not all(np.isfinite(values).all() for values in numbers if values is not None):
-                raise destination.unfit(frame, "has a position or a label that is NaN or infinite. Leave it out.")
-            is_isolated = is_atom and (block.batch.tagged_isolated[row] or not frame.pbc.any())
-            yield TrainingFrame(frame, energy, forces, virial, bool(is_isolated))
+            yield _checked(frame, block.batch, row, destination)
+
+
+def _checked(frame: ConvertedFrame, batch: FrameBatch, row: int, destination: Destination) -> TrainingFrame:
+    """The frame, which is that row of the batch, with its labels."""
+    flaw = Flaw.NONE if batch.flaws is None else batch.flaws[row]
+    if flaw == Flaw.OTHER_GEOMETRY:
+        raise destination.unfit(frame, "has labels that belong to another geometry. Leave it out.")
+    if flaw == Flaw.UNCONVERGED:
+        destination.warn("it has frames whose SCF did not converge.")
+    # Only the batch tells whether an array that is named `forces` or `energy` was chosen as the label.
+    forces = frame.arrays.get("forces") if batch.has_forces[row] else None
+    energy = None if np.isnan(batch.energies[row]) else float(frame.info["energy"])
+    is_atom = len(frame.numbers) == 1
+    if forces is None and is_atom:
+        forces = np.zeros((1, 3))  # by symmetry
+    if forces is None and len(found := [name for name in frame.arrays if keys.is_force(name)]) > 1:
+        raise destination.unfit(frame, f"has several force arrays ({', '.join(found)}). Give --force-key.")
+    virial = _virial(frame)
+    numbers = [frame.positions, frame.cell, energy, forces, virial]
+    if not all(np.isfinite(values).all() for values in numbers if values is not None):
+        raise destination.unfit(frame, "has a position or a label that is NaN or infinite. Leave it out.")
+    is_isolated = is_atom and (batch.tagged_isolated[row] or not frame.pbc.any())
+    return TrainingFrame(frame, energy, forces, virial, bool(is_isolated))
 
 
 def without_weights(
