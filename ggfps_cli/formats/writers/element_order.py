@@ -31,6 +31,10 @@ class ElementOrder:
         """The order of the atoms in a POSCAR: as the user lists the elements, or else as the inputs have them."""
         return list(dict.fromkeys([*self._listed, *self._present]))
 
+    def settle(self) -> None:
+        """Read the inputs for their elements now. A reader cannot do that in the middle of another pass."""
+        _ = self._present
+
     def type_map_text(self) -> str:
         """In the form that --types takes."""
         return ",".join(f"{place}={SYMBOLS[number]}" for place, number in enumerate(self.type_map))

@@ -55,7 +55,7 @@ def write_subset(
         if target.template:
             _write_file_per_frame(picks, target, destination)
         else:
-            _write_one_file([(source, own) for source, own in picks if len(own)] or picks[:1], target, destination)
+            _write_one_file(picks, target, destination)
     except (InputError, InternalError, MemoryError):
         raise
     except Exception as error:
@@ -72,6 +72,9 @@ def _write_one_file(picks: _Picks, target: SubsetTarget, destination: Destinatio
             if not (may_copy and _copy(picks, writer, plain)):
                 _convert(picks, writer, plain)
 
+    # A trainer's -o and --rest must agree in units and atom types, so there an input without picks has a say too.
+    if not target.format.fixes_units:
+        picks = [(source, frames) for source, frames in picks if len(frames)] or picks[:1]
     name, by_file_name = target.format.name, not target.is_format_given
     same_format = all(target.can_copy(source) for source, _ in picks)
     # ASE gives .cfg and .data other meanings, which scripts may rely on: AtomEye's one frame, and RuNNer 2's layout.
@@ -108,7 +111,7 @@ def _convert(picks: _Picks, writer: Writer, destination: Destination) -> None:
         ((source, frames),) = picks
         writer.write_arrays(point_arrays(source.reader, frames), destination.draft)
     else:
-        blocks = (block for source, frames in picks for block in converted_blocks(source, frames))
+        blocks = (block for source, frames in picks if len(frames) for block in converted_blocks(source, frames))
         _write_blocks(blocks, writer, destination)
 
 
@@ -120,6 +123,8 @@ def _write_blocks(blocks: Iterable[ConvertedBlock], writer: Writer, destination:
 
 
 def _write_file_per_frame(picks: _Picks, target: SubsetTarget, folder: Destination) -> None:
+    if target.format.orders_elements:
+        folder.elements.settle()
     first_index = 0
     for source, frames in picks:
 

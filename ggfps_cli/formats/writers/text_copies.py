@@ -35,7 +35,10 @@ def dump_texts(picked: PickedFrames[LammpsReader]) -> Iterator[bytes]:
 
 
 def copy_n2p2(picked: Sequence[PickedFrames[SectionReader]], path: Path) -> bool:
-    """False for the layout of RuNNer 2, which names its columns on the `begin` line. n2p2 cannot read that."""
+    """False if the inputs' units differ, or for RuNNer 2's named columns on the `begin` line, which n2p2 rejects."""
+    options = [reader.options for reader, _ in picked]
+    if len({(own.length_unit, own.energy_unit, own.force_unit) for own in options}) > 1:
+        return False
     _copy_sections(picked, path)
     with path.open("rb") as file:
         return not any(map(_NAMED_COLUMNS.match, file))
@@ -52,7 +55,8 @@ def copy_mlip(picked: Sequence[PickedFrames[SectionReader]], path: Path) -> bool
 def _copy_sections(picked: Sequence[PickedFrames[SectionReader]], path: Path) -> None:
     with path.open("wb") as output:
         for reader, frames in picked:
-            reader.copy_frames(frames, output)
+            if len(frames):
+                reader.copy_frames(frames, output)
 
 
 def _frame_texts(picked: PickedFrames[TextReader]) -> Iterator[bytes]:

@@ -38,6 +38,7 @@ class WritableFormat:
     file_names: tuple[str, ...] = ()  # lower-case patterns of the names that stand for this format
     copies: tuple[str, ...] = ()  # the `format` of each reader whose frames it can copy
     fixes_units: bool = False  # so labels of unknown unit cannot be written
+    orders_elements: bool = False  # it uses the run's ElementOrder
     is_folder: bool = False
 
 
@@ -123,7 +124,7 @@ def _nep() -> Writer:
     return Writer(write_nep)
 
 
-@_writes("deepmd", fixes_units=True, is_folder=True)
+@_writes("deepmd", fixes_units=True, orders_elements=True, is_folder=True)
 def _deepmd() -> Writer:
     from ggfps_cli.formats.writers.trainers.deepmd_writer import write_deepmd
 
@@ -138,7 +139,7 @@ def _n2p2() -> Writer:
     return Writer(write_n2p2, copy=copy_n2p2)
 
 
-@_writes("mlip", "*.cfg", copies=("mlip",), fixes_units=True)
+@_writes("mlip", "*.cfg", copies=("mlip",), fixes_units=True, orders_elements=True)
 def _mlip() -> Writer:
     from ggfps_cli.formats.writers.text_copies import copy_mlip
     from ggfps_cli.formats.writers.trainers.mlip_writer import write_mlip
@@ -170,4 +171,4 @@ def through_ase(name: str) -> WritableFormat:
 
         return Writer(partial(write_with_ase, name=name))
 
-    return by_name(name) or WritableFormat(name, load, fixes_units=name == "runnerdata")
+    return by_name(name) or WritableFormat(name, load, fixes_units=name == "runnerdata", orders_elements=name == "vasp")

@@ -155,6 +155,7 @@ def test_mlip_inputs_that_number_their_types_differently_are_renumbered(images, 
         hand_over("own.traj", [0], f"{name}.cfg", output_format="mlip")
     assert hand_over("a.cfg", [0], "same.cfg").read_text().strip() == Path("a.cfg").read_text().strip()
     both = hand_over("a.cfg b.cfg", [0, 1], "both.cfg")
+    assert "type_map 0=Na,1=Cl,2=Cu,3=Au" in hand_over("a.cfg b.cfg", [0], "first.cfg").read_text()
     assert read(both, types="0=Na,1=Cl,2=Cu,3=Au").numbers.tolist() == [29, 79, 11, 17]
 
 
