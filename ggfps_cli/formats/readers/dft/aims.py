@@ -14,24 +14,25 @@ from ase.data import atomic_masses
 from ggfps_cli.formats import elements
 from ggfps_cli.formats.readers.dft.fortran_numbers import MEND, numbers_in
 from ggfps_cli.formats.readers.dft.log_reader import (
+    BARE_ROW,
     Handlers,
     LogReader,
     atom_count,
-    narrowed_mask,
+    optional,
     value_after,
     vectors,
-    voigt,
 )
 from ggfps_cli.formats.readers.dft.output_reader import KILLED_RUN, CutShortError, OutputError
-from ggfps_cli.formats.readers.dft.steps import Step
+from ggfps_cli.formats.readers.dft.steps import Step, narrowed_mask, voigt
 from ggfps_cli.frames import Flaw
 
 _CELL_ROW = re.compile(r"\| (?P<numbers>.*)")
 _INPUT_ATOM = re.compile(r"\| ?\d+: Species (?P<label>\S+) (?P<numbers>.*)")
 _NUMBERED_ROW = re.compile(r"(?:\| ?\d+|\d+ \|) (?P<numbers>.*)")
 _STRESS_ROW = re.compile(r"\| [xyz] (?P<numbers>[-\d*].*) \|$")
-_BARE_ROW = re.compile(r"(?P<numbers>.+)")
-_GEOMETRY_ROW = re.compile(r"(?P<kind>lattice_vector|atom|velocity) (?P<numbers>[^a-zA-Z ]\S*(?: [-\d.*]\S*){0,2})")
+_GEOMETRY_ROW = re.compile(
+    r"(?P<kind>lattice_vector|atom|pseudocore|empty|velocity) (?P<numbers>[^a-zA-Z ]\S*(?: [-\d.*]\S*){0,2})"
+)
 _CONSTRAINT = re.compile(r"Found relaxation constraint for atom ?(\d{1,9}): (All|x|y|z) coordinate")
 _ANGSTROM_PER_PS = 1 / (1000 * units.fs)
 
@@ -46,23 +47,26 @@ class AimsReader(LogReader):
             "Found relaxation constraint for atom": self._constraint,
             "| Unit cell:": self._input_cell,
             "| Atomic structure:": self._input_atoms,
+            "Begin self-consistency loop": self._scf_begins,
             "Energy and forces in a compact form": self._results_begin,
             "| Electronic free energy :": self._energy,
             "Total atomic forces": self._forces,
             "| Analytical stress tensor - Symmetrized": self._stress,
             "| Numerical stress tensor": self._stress,
-            "Per atom stress (eV) used for heat flux": self._atomic_stresses,
-            "- Per atom stress (eV) used for heat flux": self._atomic_stresses,
-            "| Total dipole moment [eAng]": lambda line: self._vector("dipole", line.partition(":")[2]),
-            "| Cartesian Polarization": lambda line: self._vector("polarization", " ".join(line.split()[-3:])),
-            "| N = N_up - N_down": self._magnetic_moment,
-            "DFPT for dielectric_constant:--->": self._dielectric_tensor,
-            "PARSE DFPT_dielectric_tensor": self._dielectric_tensor,
+            "Per atom stress (eV) used for heat flux": optional(self._atomic_stresses),
+            "- Per atom stress (eV) used for heat flux": optional(self._atomic_stresses),
+            "| Total dipole moment [eAng]": optional(self._dipole),
+            "| Cartesian Polarization": optional(self._polarization),
+            "| N = N_up - N_down": optional(self._magnetic_moment),
+            "DFPT for dielectric_constant:--->": optional(self._dielectric_tensor),
+            "PARSE DFPT_dielectric_tensor": optional(self._dielectric_tensor),
             "* WARNING! SELF-CONSISTENCY CYCLE DID NOT CONVERGE": self._unconverged,
             "WARNING! SELF-CONSISTENCY CYCLE DID NOT CONVERGE": self._unconverged,
             "Geometry optimization: Attempting to predict": lambda _: self._close_step(),
             "Updated atomic structure": self._next_geometry,
             "Advancing structure using": self._advancing,
+            "Initial conditions for Born-Oppenheimer": self._advancing,
+            "Intermediate atomic structure used for the force": self._preceding_geometry,
             "Atomic structure (and velocities) as used in the preceding": self._preceding_geometry,
             "Final atomic structure (and velocities) as used in the preceding": self._preceding_geometry,
             "Atomic structure that was used in the preceding": self._preceding_geometry,
@@ -102,6 +106,10 @@ class AimsReader(LogReader):
         self._numbers = elements.from_labels(np.array([row["label"] for row in rows]), self)
         self._positions = vectors(rows)
 
+    def _scf_begins(self, _: str) -> None:
+        if "energy" not in self._per_frame:
+            self._per_atom.clear()  # what was printed after the last step had been closed
+
     def _results_begin(self, _: str) -> None:
         """A later result for the same geometry replaces this one, as after a restart of the density mixer."""
         if self._is_advancing:  # and the step before printed no geometry
@@ -109,7 +117,8 @@ class AimsReader(LogReader):
             self._atoms_have_moved = True
 
     def _energy(self, line: str) -> None:
-        if " Ha" not in line and line.endswith(" eV"):  # that of an iteration is given in hartree too
+        """An iteration's energy is given in hartree too, and dynamics repeats one that was printed before."""
+        if " Ha" not in line and line.endswith(" eV") and not self._is_advancing:
             self._per_frame["energy"] = self._per_frame["free_energy"] = value_after(":", line)
 
     def _forces(self, _: str) -> None:
@@ -122,14 +131,17 @@ class AimsReader(LogReader):
         rows = self._rows(_NUMBERED_ROW, self._atoms, skipping=3)
         self._per_atom["stresses"] = vectors(rows, 6)[:, [0, 1, 2, 5, 4, 3]]
 
-    def _vector(self, name: str, text: str) -> None:
-        self._per_frame[name] = numbers_in(text, [3])
+    def _dipole(self, line: str) -> None:
+        self._per_frame["dipole"] = numbers_in(line.partition(":")[2], [3])
+
+    def _polarization(self, line: str) -> None:
+        self._per_frame["polarization"] = numbers_in(" ".join(line.split()[-3:]), [3])
 
     def _magnetic_moment(self, line: str) -> None:
         self._per_frame["magmom"] = value_after(":", line)
 
     def _dielectric_tensor(self, _: str) -> None:
-        self._per_frame["dielectric_tensor"] = vectors(self._rows(_BARE_ROW, 3))
+        self._per_frame["dielectric_tensor"] = vectors(self._rows(BARE_ROW, 3))
 
     def _unconverged(self, _: str) -> None:
         self._flaw = Flaw.UNCONVERGED
@@ -154,7 +166,8 @@ class AimsReader(LogReader):
         if rows[-1]["kind"] == "lattice_vector":  # a blank line follows the cell
             rows += self._rows_while(_GEOMETRY_ROW, skipping=2)
         cell, positions, velocities = (
-            vectors([row for row in rows if row["kind"] == kind]) for kind in ("lattice_vector", "atom", "velocity")
+            vectors([row for row in rows if row["kind"] in kinds])
+            for kinds in (["lattice_vector"], ["atom", "pseudocore", "empty"], ["velocity"])
         )
         if len(positions) != self._atoms or len(cell) not in (0, 3):
             raise OutputError(f"a geometry has {len(positions)} atoms and {len(cell)} lattice vectors. {MEND}")

@@ -1,27 +1,31 @@
 """CASTEP's .castep file. ASE parses each run, and this module makes up for what it would get wrong.
 
 CASTEP appends each run to the file, and ASE reads only the last, and only if it finished. ASE also takes any unit
-for eV and Å, leaves the dispersion correction out of the energy, and overlooks an SCF that did not converge.
+for eV and Å, leaves the dispersion correction out of the energy, and overlooks an SCF that did not converge and
+an optimiser that went back to an earlier geometry.
 """
 
 import io
 import re
 import warnings
 from collections.abc import Iterator
+from itertools import dropwhile, takewhile
 
 import numpy as np
 from ase import Atoms
 from ase.constraints import FixAtoms, FixCartesian
 from ase.io.castep import read_castep_castep
 
-from ggfps_cli.formats.readers.dft.log_reader import narrowed_mask, whole_lines
+from ggfps_cli.formats.readers.dft.log_reader import whole_lines
 from ggfps_cli.formats.readers.dft.output_reader import KILLED_RUN, CutShortError, OutputError, OutputReader
-from ggfps_cli.formats.readers.dft.steps import Step
+from ggfps_cli.formats.readers.dft.steps import Step, narrowed_mask
 from ggfps_cli.frames import Flaw
 
 _NEXT_STEP = re.compile("BFGS: (?:starting|improving) iteration|Starting MD iteration")
 _GAVE_UP = re.compile("max. SCF cycles performed but|electronic minimisation did not converge")
 _UNIT = re.compile(r"Real Lattice\((\S+)\)|Cartesian components \((\S+)\)|^Final energy.*= +\S+ +(\S+)")
+_GEOMETRY = re.compile("Real Lattice|Fractional coordinates of atoms")
+_DECIMAL = re.compile(r"-?\d{1,20}\.\d+")
 _END = "Finalisation time   ="
 _WITH_DISPERSION = "_with_dispersion_correlation"  # ASE's spelling
 
@@ -34,19 +38,20 @@ class _Run:
         self.flaws: list[Flaw] = []
         self.whole_lines = 0  # how many of the lines belong to complete steps
         self.finished = False
-        self._has_energy, self._flaw = False, Flaw.NONE
+        self._flaw = Flaw.NONE
+        self._headings: dict[str, int] = {}  # the line of the latest cell, and of the latest positions
+        self._headings_at_energy: dict[str, int] | None = None  # None until the step has an energy
 
     def add(self, line: str) -> None:
-        ends_run = _END in line
-        if ends_run or _NEXT_STEP.search(line):
-            self.finished = ends_run
-            if not self._has_energy:  # as when a continued run starts from the labels in its checkpoint
+        if _END in line or _NEXT_STEP.search(line):
+            self.finished = _END in line
+            if self._headings_at_energy is None:  # as when a continued run has its first labels from a checkpoint
                 return
-            self.flaws.append(self._flaw)
-            self.whole_lines = len(self.lines)
-            self._has_energy, self._flaw = False, Flaw.NONE
-        elif line.startswith("Final energy") or " Final energy" in line[:16]:
-            self._has_energy = True
+            self._end_step(self._headings_at_energy)
+        elif line.lstrip().startswith("Final energy"):
+            self._headings_at_energy = dict(self._headings)
+        elif heading := _GEOMETRY.search(line):
+            self._headings[heading[0]] = len(self.lines)
         elif _GAVE_UP.search(line):
             self._flaw = Flaw.UNCONVERGED
         if (unit := _UNIT.search(line)) and (name := unit[unit.lastindex or 0]) not in ("A", "eV", "eV/A", "GPa"):
@@ -55,6 +60,24 @@ class _Run:
                 len(self.flaws),
             )
         self.lines.append(line)
+
+    def _end_step(self, headings_at_energy: dict[str, int]) -> None:
+        """ASE takes the step's last geometry, which is not that of its energy if the optimiser went back."""
+        for name, start in headings_at_energy.items():
+            if self._headings[name] != start and not _alike(self._table(start), self._table(self._headings[name])):
+                self._flaw = Flaw.OTHER_GEOMETRY
+        self.flaws.append(self._flaw)
+        self.whole_lines = len(self.lines)
+        self._headings_at_energy, self._flaw = None, Flaw.NONE
+
+    def _table(self, heading: int) -> list[list[str]]:
+        """The first three numbers of each row under the heading."""
+        rows = (_DECIMAL.findall(self.lines[line])[:3] for line in range(heading, len(self.lines)))
+        return list(takewhile(lambda row: len(row) == 3, dropwhile(lambda row: len(row) < 3, rows)))
+
+
+def _alike(first: list[list[str]], second: list[list[str]]) -> bool:
+    return len(first) == len(second) and np.allclose(np.array(first, float), np.array(second, float), 0, 1e-5)
 
 
 class CastepLogReader(OutputReader):

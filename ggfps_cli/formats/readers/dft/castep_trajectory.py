@@ -9,9 +9,9 @@ from numpy.typing import NDArray
 
 from ggfps_cli.formats import elements
 from ggfps_cli.formats.readers.dft.fortran_numbers import MEND, numbers_in
-from ggfps_cli.formats.readers.dft.log_reader import voigt, whole_lines
+from ggfps_cli.formats.readers.dft.log_reader import whole_lines
 from ggfps_cli.formats.readers.dft.output_reader import CutShortError, OutputError, OutputReader
-from ggfps_cli.formats.readers.dft.steps import Step
+from ggfps_cli.formats.readers.dft.steps import Step, voigt
 from ggfps_cli.formats.readers.reader import Request
 
 _HARTREE, _BOHR, _ELECTRON_MASS = 27.2113845, 0.5291772108, 5.4857990945e-4  # CODATA 2002, as in ASE's reader
@@ -68,8 +68,7 @@ class CastepTrajectoryReader(OutputReader):
         if untagged:
             step.per_frame["time"] = numbers_in(untagged[0], [1])[0] * _BOHR / _SPEED
         if "stress" in step.per_frame:  # that of dynamics includes the atoms' motion, which no potential gives
-            with np.errstate(all="ignore"):
-                step.per_frame["stress"] += voigt(momenta.T @ velocities) / abs(np.linalg.det(step.cell))
+            step.per_frame["stress"] += voigt(momenta.T @ velocities) / abs(np.linalg.det(step.cell))
 
 
 def _vectors(lines: list[str], words_before: int = 0) -> NDArray[np.float64]:

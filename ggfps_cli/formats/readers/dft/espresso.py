@@ -9,24 +9,23 @@ from ase.units import create_units
 from ggfps_cli.formats import elements
 from ggfps_cli.formats.readers.dft.fortran_numbers import MEND, number
 from ggfps_cli.formats.readers.dft.log_reader import (
+    BARE_ROW,
     UNFINISHED,
     Handlers,
     LogReader,
     atom_count,
-    narrowed_mask,
+    optional,
     value_after,
     vectors,
-    voigt,
 )
 from ggfps_cli.formats.readers.dft.output_reader import CutShortError, OutputError
-from ggfps_cli.formats.readers.dft.steps import Step
+from ggfps_cli.formats.readers.dft.steps import Step, narrowed_mask, voigt
 from ggfps_cli.frames import Flaw
 
 _UNITS = create_units("2006")  # as in ASE's reader
 _BOHR, _RYDBERG = _UNITS["Bohr"], _UNITS["Ry"]
 _AXIS = re.compile(r"a\(\d\) = \((?P<numbers>[^)]*)\)")
 _HEADER_ATOM = re.compile(r"\d+ ?(?P<label>\S+?) ?tau\( ?\d+\) = \((?P<numbers>[^)]*)\)")
-_BARE_ROW = re.compile(r"(?P<numbers>.+)")
 _CARD_ATOM = re.compile(r"(?P<label>[A-Za-z]\S*) (?P<numbers>.*?)(?P<flags>(?: [01]){3})?$")
 _FORCE = re.compile(r"atom ?\d+ type ?\d+ force =(?P<numbers>.*)")
 _MOMENT = re.compile(r"atom:? ?\d+.* magn[:=] ?(?P<numbers>\S+)")
@@ -44,8 +43,8 @@ class EspressoReader(LogReader):
             "Program PWSCF": self._new_run,
             "number of atoms/cell": self._atom_count,
             "celldm(1)=": self._lattice_parameter,
-            "convergence threshold =": self._scf_threshold,
-            "scf convergence threshold =": self._scf_threshold,
+            "convergence threshold =": optional(self._scf_threshold),
+            "scf convergence threshold =": optional(self._scf_threshold),
             "crystal axes:": self._header_cell,
             "site n. atom positions (alat units)": self._header_atoms,
             "site n. atom positions (a_0 units)": self._header_atoms,
@@ -59,13 +58,13 @@ class EspressoReader(LogReader):
             "End of band structure calculation": self._results_begin,
             "! total energy": self._energy,
             "!! total energy": self._energy,
-            "estimated scf accuracy <": self._scf_accuracy,
+            "estimated scf accuracy <": optional(self._scf_accuracy),
             "convergence NOT achieved": self._unconverged,
             "Forces acting on atoms": self._forces,
             "total stress": self._stress,
-            "Magnetic moment per site": self._moments,
+            "Magnetic moment per site": optional(self._moments),
             "Computed dipole along edir": self._dipole_axis,
-            "Dipole ": self._dipole,
+            "Dipole ": optional(self._dipole),
             "JOB DONE": self._end_of_run,
         }
 
@@ -119,7 +118,7 @@ class EspressoReader(LogReader):
             self._other_geometry(line)
         self._close_step()
         scale = value_after("=", line.rstrip(")")) * _BOHR if "=" in line else self._length_unit(line)
-        self._cell = vectors(self._rows(_BARE_ROW, 3)) * scale
+        self._cell = vectors(self._rows(BARE_ROW, 3)) * scale
 
     def _new_positions(self, line: str) -> None:
         if not self._is_card(line):
@@ -181,7 +180,7 @@ class EspressoReader(LogReader):
             step.per_atom["forces"] = forces
 
     def _stress(self, _: str) -> None:
-        tensor = vectors(self._rows(_BARE_ROW, 3), 6)[:, :3]  # the other columns repeat it in kbar
+        tensor = vectors(self._rows(BARE_ROW, 3), 6)[:, :3]  # the other columns repeat it in kbar
         if self._step:  # pw.x counts compression as positive
             self._step.per_frame.setdefault("stress", voigt(tensor) * (-_RYDBERG / _BOHR**3))
 

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from ggfps_cli.formats import elements
 from ggfps_cli.formats.readers.dft.fortran_numbers import MEND, number, numbers_in
-from ggfps_cli.formats.readers.dft.log_reader import UNFINISHED, Handlers, LogReader, value_after
+from ggfps_cli.formats.readers.dft.log_reader import UNFINISHED, Handlers, LogReader, optional, value_after
 from ggfps_cli.formats.readers.dft.output_reader import OutputError
 from ggfps_cli.formats.readers.dft.steps import Step
 from ggfps_cli.frames import Flaw
@@ -53,9 +53,11 @@ class GaussianReader(LogReader):
             "Recovered energy=": self._external_energy,
             "Total Energy, E(": self._excited_energy,
             **dict.fromkeys(_CORRELATED + _COMBINED, self._final_energy),
-            **dict.fromkeys(["Mulliken charges", "Lowdin Atomic Charges", "Hirshfeld charges, spin"], self._charges),
-            "Dipole moment (": self._dipole_in_debye,
-            "Dipole =": self._dipole_in_atomic_units,
+            **dict.fromkeys(
+                ["Mulliken charges", "Lowdin Atomic Charges", "Hirshfeld charges, spin"], optional(self._charges)
+            ),
+            "Dipole moment (": optional(self._dipole_in_debye),
+            "Dipole =": optional(self._dipole_in_atomic_units),
             "Center Atomic Forces": self._forces,
             "Center Atomic Integrated Forces": self._forces,
             "Forces in standard orientation": self._forces_in_standard_axes,

@@ -3,6 +3,7 @@
 import re
 from abc import abstractmethod
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,8 +15,8 @@ from ggfps_cli.formats.readers.text.chunks import LONGEST_LINE, MOST_ATOMS
 
 Handlers = dict[str, Callable[[str], None]]
 UNFINISHED = "the job has not finished. Its steps are read as far as they go."
+BARE_ROW = re.compile(r"(?P<numbers>.+)")
 _MAYBE_CUT = re.compile(r"\d\.?[DEde]?[-+]?$")
-_VOIGT = [0, 4, 8, 5, 2, 1]
 
 
 def whole_lines(pieces: Iterator[bytes]) -> Iterator[str]:
@@ -85,6 +86,7 @@ class LogReader(OutputReader):
             if found := row.match(line):
                 rows.append(found)
             elif rows or (skipping := skipping - 1) < 0:
+                self._put_back = line
                 raise OutputError(f"'{line[:60]}' stands where row {len(rows) + 1} of {count} belongs. {MEND}")
         return rows
 
@@ -105,6 +107,16 @@ class LogReader(OutputReader):
         self._store.add(step.as_steps())
 
 
+def optional(handler: Callable[[str], None]) -> Callable[[str], None]:
+    """For what is neither geometry nor label, such as a dipole. If it is printed in another way, it is left out."""
+
+    def handle(line: str) -> None:
+        with suppress(OutputError):
+            handler(line)
+
+    return handle
+
+
 def vectors(rows: list[re.Match[str]], width: int = 3) -> NDArray[np.float64]:
     """The numbers in the group `numbers` of each row."""
     return np.array([numbers_in(row["numbers"], [width]) for row in rows]).reshape(-1, width)
@@ -121,13 +133,3 @@ def atom_count(line: str) -> int:
     if not (word.isdecimal() and len(word) < 10 and 0 < int(word) <= MOST_ATOMS):
         raise OutputError(f"'{line[:60]}' gives no number of atoms from 1 to {MOST_ATOMS:,}. Mend the header.")
     return int(word)
-
-
-def voigt(tensor: NDArray[np.float64]) -> NDArray[np.float64]:
-    """The symmetric part of a 3 × 3 tensor, as xx, yy, zz, yz, xz, xy."""
-    return ((tensor + tensor.T) / 2).ravel()[_VOIGT]
-
-
-def narrowed_mask(free: NDArray[np.bool_]) -> NDArray[np.bool_]:
-    """A move_mask with one column, if each atom is wholly free or wholly fixed."""
-    return free[:, 0] if (free.all(axis=1) == free.any(axis=1)).all() else free

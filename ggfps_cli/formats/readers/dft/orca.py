@@ -7,7 +7,7 @@ from ase.units import Bohr, Hartree
 
 from ggfps_cli.formats import elements
 from ggfps_cli.formats.readers.dft.fortran_numbers import MEND, numbers_in
-from ggfps_cli.formats.readers.dft.log_reader import UNFINISHED, Handlers, LogReader, value_after, vectors
+from ggfps_cli.formats.readers.dft.log_reader import UNFINISHED, Handlers, LogReader, optional, value_after, vectors
 from ggfps_cli.formats.readers.dft.output_reader import CutShortError, OutputError
 from ggfps_cli.formats.readers.dft.steps import Step
 from ggfps_cli.frames import Flaw
@@ -31,9 +31,9 @@ class OrcaReader(LogReader):
             "FINAL SINGLE POINT ENERGY": self._energy,
             "CARTESIAN GRADIENT": self._gradient,
             "The final MP2 gradient": self._gradient,
-            "Sum of atomic charges": self._total_charge,
-            "The origin for moment calculation is the CENTER OF MASS": self._dipole_origin,
-            "Total Dipole Moment": self._dipole,
+            "Sum of atomic charges": optional(self._total_charge),
+            "The origin for moment calculation is the CENTER OF MASS": optional(self._dipole_origin),
+            "Total Dipole Moment": optional(self._dipole),
             "ORCA GEOMETRY RELAXATION STEP": lambda _: self._close_step(),
             "****ORCA TERMINATED NORMALLY": self._end_of_run,
             "ORCA TERMINATED NORMALLY": self._end_of_run,

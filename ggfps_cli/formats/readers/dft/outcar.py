@@ -35,7 +35,7 @@ _THREE_LINES = re.compile(rb".*\n(.*\n.*\n.*\n)")
 _MAGNETISATION = re.compile(rb"number of electron +\S+ +magnetization +(\S.*)")
 _MOMENTS = re.compile(rb"magnetization \([xyz]\)\s+# of ion(.*)\n *-+\s*?\n((?: *\d+ .*\n)+)")
 _AXES = "xyz"
-_VOIGT = [0, 1, 2, 4, 5, 3]  # VASP's order is xx, yy, zz, xy, yz, zx
+_TO_VOIGT = [0, 1, 2, 4, 5, 3]  # VASP's order is xx, yy, zz, xy, yz, zx
 
 
 class OutcarReader(VaspReader):
@@ -119,7 +119,7 @@ class OutcarReader(VaspReader):
         if "forces" in tables:
             steps.per_atom["forces"] = columns[:, :, 3:]
         if "stress" in tables:  # in kbar, with compression positive
-            steps.per_frame["stress"] = -read_tables(tables["stress"], 1, [6])[:, 0, _VOIGT] * 0.1 * GPA
+            steps.per_frame["stress"] = -read_tables(tables["stress"], 1, [6])[:, 0, _TO_VOIGT] * 0.1 * GPA
         if "magmom" in tables:
             steps.per_frame["magmom"] = read_tables(tables["magmom"], 1, [1])[:, 0, 0]
         if "magmom vector" in tables:

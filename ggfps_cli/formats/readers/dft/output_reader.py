@@ -3,6 +3,8 @@
 from abc import abstractmethod
 from collections.abc import Iterator
 
+import numpy as np
+
 from ggfps_cli.formats.readers.block import Block, Wanted
 from ggfps_cli.formats.readers.dft.steps import StepStore
 from ggfps_cli.formats.readers.reader import Reader, Request
@@ -50,7 +52,8 @@ class OutputReader(Reader):
             return self._store
         self._store = StepStore()
         try:
-            self._parse(self._snapshot.text())
+            with np.errstate(all="ignore"):  # frames with numbers that are not finite are screened out later
+                self._parse(self._snapshot.text())
             if self._snapshot.cut_short:
                 raise CutShortError
         except CutShortError:

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ggfps_cli.errors import InputError
+from ggfps_cli.formats.readers.dft.steps import narrowed_mask
 from ggfps_cli.formats.streams import read_text
 
 _NAMES = [name + suffix for name in ("CONTCAR", "POSCAR") for suffix in ("", ".gz", ".bz2", ".xz")]
@@ -55,6 +56,6 @@ def move_mask(free: NDArray[np.bool_], cells: NDArray[np.float64]) -> NDArray[np
 
     VASP's flags are for the lattice vectors. An atom may move along x if one of its free vectors has a part along x.
     """
-    if (free.all(axis=1) == free.any(axis=1)).all():
-        return np.broadcast_to(free[:, 0], (len(cells), len(free)))
+    if (mask := narrowed_mask(free)).ndim == 1:
+        return np.broadcast_to(mask, (len(cells), len(mask)))
     return free @ (np.abs(cells) > 1e-6)

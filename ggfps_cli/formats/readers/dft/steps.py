@@ -14,6 +14,7 @@ from ggfps_cli.formats.readers.block import BLOCK_ATOMS, Block, Wanted, ready, w
 from ggfps_cli.formats.units import EV_ANGSTROM
 from ggfps_cli.frames import Flaw
 
+VOIGT = [0, 4, 8, 5, 2, 1]  # xx, yy, zz, yz, xz, xy among the nine components
 _KEPT_IN_MEMORY = 4 << 20  # bytes
 
 
@@ -52,6 +53,16 @@ class Step:
             {name: np.asarray(value)[None] for name, value in self.per_frame.items()},
             self.unwritable,
         )
+
+
+def voigt(tensor: NDArray[np.float64]) -> NDArray[np.float64]:
+    """The symmetric part of a 3 × 3 tensor, in Voigt's order."""
+    return ((tensor + tensor.T) / 2).ravel()[VOIGT]
+
+
+def narrowed_mask(free: NDArray[np.bool_]) -> NDArray[np.bool_]:
+    """The move_mask of flags (n, 3): one flag an atom, if each atom is wholly free or wholly fixed."""
+    return free[:, 0] if (free.all(axis=1) == free.any(axis=1)).all() else free
 
 
 @dataclass

@@ -88,9 +88,10 @@ class VaspReader(OutputReader):
                 if atoms >= BLOCK_ATOMS or len(waiting) >= _MOST_STEPS_AT_ONCE:
                     full, waiting, atoms = waiting, [], 0
                     self._store_steps(full)
-        except (OutputError, CutShortError):
+        except (OutputError, CutShortError) as error:
             self._store_steps(waiting)
-            if len(self._store) or not self._left_out:
+            only_other_steps = self._left_out and not len(self._store)  # which is the first thing to tell
+            if isinstance(error, OutputError) or not only_other_steps:
                 raise
         else:
             self._store_steps(waiting)

@@ -14,7 +14,7 @@ from ggfps_cli.formats import elements
 from ggfps_cli.formats.readers.dft.fortran_numbers import MEND, Text, number, read_tables
 from ggfps_cli.formats.readers.dft.output_reader import KILLED_RUN, CutShortError, OutputError
 from ggfps_cli.formats.readers.dft.selective_dynamics import free_flags
-from ggfps_cli.formats.readers.dft.steps import Steps
+from ggfps_cli.formats.readers.dft.steps import VOIGT, Steps
 from ggfps_cli.formats.readers.dft.vasp_reader import (
     GPA,
     IonicStep,
@@ -36,7 +36,6 @@ _FLAGS = re.compile(rb">([^<]*)</v>")
 _RESPONSE = re.compile(rb'name="(?:dielectric_dft|born_charges)"')
 _TABLES = [("cell", b'"basis"'), ("positions", b'"positions"'), ("forces", b'"forces"'), ("stress", b'"stress"')]
 _ROW_MARKUP = b"</v>"
-_VOIGT = [0, 4, 8, 5, 2, 1]
 _KBAR = 1e-22 / 1.60217733e-19  # in eV/Å³, by the constant that VASP itself uses
 _CUT_SYMBOLS = {"X": "Xe", "r": "Zr"}  # as some versions print them
 
@@ -55,6 +54,8 @@ class VasprunReader(VaspReader):
             new_run = text.find(_NEW_RUN) if b"?" in text or b"L" in text else -1
             own = text if new_run < 0 else text[:new_run]
             opening = own.rfind(_OPENING)
+            if run is None and b'"forces"' in own:
+                raise OutputError("no <atominfo> says which atoms it has. Give the file as VASP wrote it.")
             if run and own.startswith(b"<structure>"):
                 step = _step(own if opening < 0 else own[:opening], iterations, run)
                 broke_off = step is None
@@ -95,16 +96,15 @@ class VasprunReader(VaspReader):
 
         atoms = len(run.numbers)
         steps.cells = read_cells(tables["cell"], [3], _ROW_MARKUP)
-        with np.errstate(all="ignore"):  # what is not finite is screened out later
-            steps.positions = read("positions", atoms) @ steps.cells
-            if "free_energy" in steps.per_frame:
-                # Under PSTRESS, what the file calls the free energy has the PV term in it.
-                steps.per_frame["free_energy"] -= run.pressure * _KBAR * np.linalg.det(steps.cells)
-                steps.per_frame["energy"] = steps.per_frame["free_energy"] + steps.per_frame.pop("to zero smearing")
+        steps.positions = read("positions", atoms) @ steps.cells
+        if "free_energy" in steps.per_frame:
+            # Under PSTRESS, what the file calls the free energy has the PV term in it.
+            steps.per_frame["free_energy"] -= run.pressure * _KBAR * np.linalg.det(steps.cells)
+            steps.per_frame["energy"] = steps.per_frame["free_energy"] + steps.per_frame.pop("to zero smearing")
         if "forces" in tables:
             steps.per_atom["forces"] = read("forces", atoms)
         if "stress" in tables:  # in kbar, with compression positive
-            steps.per_frame["stress"] = read("stress", 3).reshape(-1, 9)[:, _VOIGT] * (-0.1 * GPA)
+            steps.per_frame["stress"] = read("stress", 3).reshape(-1, 9)[:, VOIGT] * (-0.1 * GPA)
         if "dipole" in tables:
             steps.per_frame["dipole"] = read("dipole", 1)[:, 0]
         if "dielectric" in tables:

@@ -217,3 +217,25 @@ def test_castep_log_with_dispersion_an_unconverged_step_or_other_units(castep_lo
     assert (found.energies[2], found.flaws.tolist()) == (-2, [0, 0, Flaw.UNCONVERGED])
     with pytest.raises(InputError, match=r"printed in Ha/bohr.*\.md or \.geom"):
         read_text(text.replace("(eV/A)", "(Ha/bohr)"))
+
+
+def test_castep_log_geometry_that_follows_the_energy_must_be_the_same(castep_log, read_text):
+    text, last = castep_log.read_text(), " ... finished MD iteration          2"
+    tables = re.findall(r"(?s) +x  Element    Atom +Fractional.*?xxx\n", text)
+    assert read_text(text.replace(last, tables[2] + last)).flaws is None
+    assert read_text(text.replace(last, tables[1] + last)).flaws.tolist() == [0, 0, Flaw.OTHER_GEOMETRY]
+
+
+def test_aims_fourth_order_steps_and_repeated_energies(read_text):
+    steps = made_steps(3)
+    repeated = "  Initial conditions for Born-Oppenheimer Molecular Dynamics:\n  | Electronic free energy : 0.0 eV\n"
+    text = aims(steps).replace("  Advancing", repeated + "  Advancing", 1)
+    heading = "Atomic structure (and velocities) as used in the preceding time step"
+    found = read_text(text.replace(heading, "Intermediate atomic structure used for the force and energy evaluation"))
+    assert_holds(found, steps)
+
+
+def test_odd_dipole_is_left_out_and_the_frame_is_read(read_text):
+    steps = made_steps(2)
+    found = read_text(gaussian(steps).replace(" ***** Axes", " Dipole  = 1.0-100 2.0\n ***** Axes"))
+    assert_holds(found, steps, Hartree, Hartree / Bohr)
