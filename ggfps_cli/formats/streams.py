@@ -17,8 +17,8 @@ from typing import IO, Any
 from ggfps_cli.errors import InputError
 
 STANDARD_STREAM = "-"
-_PIECE = 1 << 20
-_FINGERPRINT = 4096
+_PIECE = 1 << 20  # bytes read at a time
+_FINGERPRINT = 4096  # bytes at each end of a file that tell whether it has changed
 _MAGIC = {b"\x1f\x8b": ".gz", b"BZh": ".bz2", b"\xfd7zXZ\x00": ".xz"}
 _CODECS: dict[str, Callable[[IO[bytes], str], Any]] = {
     # No name or time in the header, so that a run can be repeated byte for byte.
@@ -26,7 +26,7 @@ _CODECS: dict[str, Callable[[IO[bytes], str], Any]] = {
     ".bz2": bz2.open,
     ".xz": lzma.open,
 }
-_MARKS = [
+_BYTE_ORDER_MARKS = [
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF16_LE, "utf-16"),
@@ -35,13 +35,13 @@ _MARKS = [
 
 
 def split_compression(path: Path) -> tuple[Path, str]:
-    """`a.xyz.gz` is (`a.xyz`, ".gz")."""
+    """The name without its compression suffix, and that suffix: `a.xyz.gz` gives (`a.xyz`, ".gz")."""
     suffix = path.suffix.lower()
     return (path.with_suffix(""), suffix) if suffix in _CODECS else (path, "")
 
 
 def compression_of(path: Path) -> str:
-    """By content, whatever the name."""
+    """The suffix for the file's compression, or "" if it has none. Its first bytes decide, not its name."""
     with path.open("rb") as file:
         head = file.read(6)
     return next((suffix for magic, suffix in _MAGIC.items() if head.startswith(magic)), "")
@@ -49,6 +49,7 @@ def compression_of(path: Path) -> str:
 
 @contextmanager
 def compressing(path: Path, compression: str) -> Iterator[IO[bytes]]:
+    """Open a file for writing, with the compression that this suffix names, if any."""
     with path.open("wb") as raw, ExitStack() as stack:
         yield stack.enter_context(_CODECS[compression](raw, "wb")) if compression else raw
 
@@ -59,10 +60,10 @@ class Snapshot:
     def __init__(self, name: str, path: Path) -> None:
         self._name, self._path = name, path
         self._size = path.stat().st_size
-        self._fingerprint = self._ends()
+        self._fingerprint = self._first_and_last_bytes()
         self.cut_short = False  # the compressed stream broke off
 
-    def _ends(self) -> bytes:
+    def _first_and_last_bytes(self) -> bytes:
         length = min(self._size, _FINGERPRINT)
         with self._path.open("rb") as file:
             head = file.read(length)
@@ -70,11 +71,12 @@ class Snapshot:
             return head + file.read(length)
 
     def check(self) -> None:
-        if self._ends() != self._fingerprint:
+        """Raise if the part that was first seen has changed."""
+        if self._first_and_last_bytes() != self._fingerprint:
             raise InputError(f"{self._name}: the file was rewritten during the run. Run again on a copy.")
 
     def pieces(self, size: int = _PIECE) -> Iterator[bytes]:
-        """The content, decompressed."""
+        """The decompressed content, in pieces of at most this size."""
         self.check()
         compression = compression_of(self._path)
         with self._path.open("rb", buffering=0) as raw:
@@ -86,23 +88,25 @@ class Snapshot:
                     self.cut_short = True
 
     def text(self, size: int = _PIECE) -> Iterator[bytes]:
-        """As pieces(), but ASCII is ASCII, lines end in LF or CRLF, and no byte-order mark leads."""
+        """As pieces(), for text: UTF-16 and UTF-32 become UTF-8, a byte-order mark goes, and lone CRs become LF."""
         pieces = self.pieces(size)
         first = next(pieces, b"")
         encoding = _wide_encoding(first)
         decoder = codecs.getincrementaldecoder(encoding)("replace") if encoding else None
 
-        def narrowed(piece: bytes) -> bytes:
+        def as_utf8(piece: bytes) -> bytes:
             return decoder.decode(piece).encode() if decoder else piece
 
-        first = narrowed(first).removeprefix(codecs.BOM_UTF8)
+        first = as_utf8(first).removeprefix(codecs.BOM_UTF8)
         old_mac = b"\n" not in first and first.count(b"\r") > 1
         yield first.replace(b"\r", b"\n") if old_mac else first
-        for piece in map(narrowed, pieces):
+        for piece in map(as_utf8, pieces):
             yield piece.replace(b"\r", b"\n") if old_mac else piece
 
 
 class _Limited(io.RawIOBase):
+    """Only the first `size` bytes of a file."""
+
     def __init__(self, raw: io.RawIOBase, size: int) -> None:
         self._raw, self._left = raw, size
 
@@ -116,7 +120,8 @@ class _Limited(io.RawIOBase):
 
 
 def _wide_encoding(head: bytes) -> str | None:
-    if marked := next((encoding for mark, encoding in _MARKS if head.startswith(mark)), None):
+    """UTF-16 or UTF-32, told by the byte-order mark or by a zero in every other byte. None for any other text."""
+    if marked := next((encoding for mark, encoding in _BYTE_ORDER_MARKS if head.startswith(mark)), None):
         return marked
     even, odd = head[0:16:2], head[1:16:2]
     if all(even) and odd and not any(odd):
@@ -125,6 +130,7 @@ def _wide_encoding(head: bytes) -> str | None:
 
 
 def decoded(text: bytes | bytearray) -> str:
+    """As UTF-8 if it is that, and otherwise in the code page of Western Windows."""
     try:
         return text.decode()
     except UnicodeDecodeError:
@@ -151,7 +157,7 @@ def head_of(name: str, path: Path) -> bytes:
 
 
 def rereadable(given: str | Path, stack: ExitStack) -> tuple[str, Path]:
-    """The name to show, and a path that can be read twice. A pipe is copied to a file that goes with the stack."""
+    """The name to show, and a path that can be read twice. A pipe is copied to a temporary file."""
     if str(given) == STANDARD_STREAM:
         if sys.stdin is None or sys.stdin.isatty():
             raise InputError("'-' reads standard input, but nothing is piped in.")
@@ -179,6 +185,7 @@ def unpacked(name: str, path: Path, stack: ExitStack) -> Path:
 
 
 def _spooled(name: str, fill: Callable[[IO[bytes]], object], stack: ExitStack) -> Path:
+    """A temporary file that `fill` writes. It is removed when the stack closes."""
     try:
         path = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="ggfps-"))) / name
         with path.open("wb") as file:

@@ -1,8 +1,4 @@
-"""Gaussian's log, with any number of jobs.
-
-Gaussian works in axes of its own choice, the "standard orientation", but prints forces in the axes of the input. It
-prints the geometry in those too, unless there are more than 50 atoms or the job asks otherwise.
-"""
+"""Gaussian's log, with any number of jobs. Each geometry that an energy follows is a frame."""
 
 import re
 
@@ -12,6 +8,7 @@ from numpy.typing import NDArray
 
 from ggfps_cli.formats import elements
 from ggfps_cli.formats.readers.dft.fortran_numbers import MEND, number, numbers_in
+from ggfps_cli.formats.readers.dft.gaussian_axes import Orientations
 from ggfps_cli.formats.readers.dft.log_reader import UNFINISHED, Handlers, LogReader, optional, value_after
 from ggfps_cli.formats.readers.dft.output_reader import OutputError
 from ggfps_cli.formats.readers.dft.steps import Step
@@ -22,14 +19,9 @@ _CHARGE_ROW = re.compile(r"\d+ [A-Z]\S* (.*)")
 _INPUT_ATOM = re.compile(r"\w\S*?(?:[ ,]-?\d+)?" + 3 * r"[ ,](-?\d*\.\d*)(?<![ ,-]\.)" + r"(?: [HML]\b.*)?$")
 _DIPOLE = re.compile(r"X= ?(\S+) Y= ?(\S+) Z= ?(\S+) Tot")
 _DUMMY, _LATTICE_VECTOR = -1, -2  # in the place of an atomic number
-_SAME_GEOMETRY = 1e-3  # Å
 # Each starts a line that ends with the total energy at a level beyond the SCF.
 _CORRELATED = ["E2 =", "E3 =", "E4(", "DEMP5 =", "E2(", "Wavefunction amplitudes converged. E(Corr)", "CCSD(T)="]
 _COMBINED = ["ONIOM: extrapolated energy =", "Counterpoise corrected energy =", "Counterpoise: corrected energy ="]
-_OTHER_AXES = (
-    "its forces are in the axes of the input, but its positions only in Gaussian's standard orientation, so a subset "
-    "would pair them wrongly. Leave out -o to get the indices, or run Gaussian with NoSymm or Geom=PrintInputOrient."
-)
 
 
 class GaussianReader(LogReader):
@@ -39,7 +31,8 @@ class GaussianReader(LogReader):
         self._step: Step | None = None  # the one that is being read
         self._previous: Step | None = None  # held back, as the job may print its geometry again with more results
         self._previous_printed = np.zeros((0, 3))  # its positions as they were first printed
-        self._typed: NDArray | None = None  # the positions in the job's input, if they are Cartesian
+        self._orientations = Orientations()
+        self._excited: float | None = None  # the energy of the excited state that the job follows
         self._scf_gave_up = False
         return {
             "Entering Gaussian System": self._new_job,
@@ -65,6 +58,7 @@ class GaussianReader(LogReader):
         }
 
     def _typed_geometry(self, _: str) -> None:
+        """The input is repeated after the line with its charge. Only Cartesian coordinates are of use."""
         if self._step or self._previous:
             return
         line = self._next_line()
@@ -74,9 +68,10 @@ class GaussianReader(LogReader):
         while found := _INPUT_ATOM.match(line):
             rows.append([float(word) for word in found.groups()])
             line = self._next_line()
-        self._typed, self._put_back = np.array(rows).reshape(-1, 3), line
+        self._orientations.typed_positions, self._put_back = np.array(rows).reshape(-1, 3), line
 
     def _geometry(self, heading: str) -> None:
+        """Of the tables that come before an energy, the first gives the step's positions."""
         if self._step and "energy" in self._step.per_frame:
             self._close_step()
         kinds, coordinates = self._table(skipping=4)
@@ -87,12 +82,9 @@ class GaussianReader(LogReader):
             if not is_atom.any() or kinds.max() >= len(elements.SYMBOLS):
                 raise OutputError(f"its table of atoms has no valid atomic numbers. {MEND}")
             self._step = Step(kinds[is_atom], coordinates[is_atom], cell)
-            self._in_input_axes = not is_standard
-            self._standard: NDArray | None = None
-            self._standard_forces: NDArray | None = None
-            self._excited: float | None = None
+            self._orientations.has_input_positions = not is_standard
         if is_standard:
-            self._standard = coordinates[is_atom]
+            self._orientations.standard_positions = coordinates[is_atom]
 
     def _table(self, skipping: int) -> tuple[NDArray[np.int64], NDArray[np.float64]]:
         """The atomic number and the vector of each row. The forces on lattice vectors have no running number."""
@@ -153,25 +145,7 @@ class GaussianReader(LogReader):
             self._step.per_atom["forces"] = self._force_table(skipping=2)
 
     def _forces_in_standard_axes(self, _: str) -> None:
-        self._standard_forces = self._force_table(skipping=4)
-
-    def _settle_axes(self, step: Step) -> None:
-        """Bring the step's positions, forces and dipole into one set of axes."""
-        if "forces" in step.per_atom and not self._in_input_axes:
-            if self._standard_forces is not None:
-                step.per_atom["forces"] = self._standard_forces
-            elif self._typed is not None and _rotation(step.positions, self._typed) is not None and not step.cell.any():
-                step.positions = self._typed
-            else:
-                step.unwritable = _OTHER_AXES
-                self.warn("its forces and positions are in different axes. Only the size of the forces can be trusted.")
-        if "dipole" in step.per_frame and self._standard is not None:
-            rotation = _rotation(self._standard, step.positions)
-            dipole = step.per_frame.pop("dipole")
-            if rotation is not None:
-                step.per_frame["dipole"] = (
-                    dipole if np.array_equal(self._standard, step.positions) else dipole @ rotation
-                )
+        self._orientations.standard_forces = self._force_table(skipping=4)
 
     def _close_step(self) -> None:
         step, previous = self._step, self._previous
@@ -180,8 +154,10 @@ class GaussianReader(LogReader):
         if self._excited is not None and "forces" in step.per_atom:  # they are the excited state's
             step.per_frame["energy"] = self._excited
         printed = step.positions
-        self._settle_axes(step)
-        self._step = self._typed = None
+        self._orientations.align(step)
+        if step.unwritable:
+            self.warn("its forces and positions are in different axes. Only the size of the forces can be trusted.")
+        self._step, self._orientations, self._excited = None, Orientations(), None
         if previous and np.array_equal(printed, self._previous_printed) and _agree(previous, step):
             previous.per_atom |= step.per_atom
             previous.per_frame |= step.per_frame
@@ -197,7 +173,7 @@ class GaussianReader(LogReader):
     def _end_of_job(self, _: str = "") -> None:
         self._close_step()
         self._store_previous()
-        self._typed, self._scf_gave_up = None, False
+        self._orientations, self._excited, self._scf_gave_up = Orientations(), None, False
 
     def _new_job(self, _: str = "") -> None:
         if self._step:
@@ -214,15 +190,7 @@ class GaussianReader(LogReader):
 
 
 def _agree(first: Step, second: Step) -> bool:
+    """Whether they have the same atoms and cell, and the same value for each result that both have."""
     ours, theirs = first.per_atom | first.per_frame, second.per_atom | second.per_frame
     same_atoms = np.array_equal(first.numbers, second.numbers) and np.array_equal(first.cell, second.cell)
     return same_atoms and all(np.array_equal(ours[name], theirs[name]) for name in ours.keys() & theirs.keys())
-
-
-def _rotation(source: NDArray, target: NDArray) -> NDArray[np.float64] | None:
-    """The R for which source @ R is the target but for a shift (Kabsch 1976). None if they differ in shape."""
-    if source.shape != target.shape or not (np.abs([source, target]) < 1e9).all():
-        return None
-    source, target = source - source.mean(axis=0), target - target.mean(axis=0)
-    left, _, right = np.linalg.svd(source.T @ target)
-    return left @ right if np.abs(source @ left @ right - target).max() < _SAME_GEOMETRY else None

@@ -1,4 +1,8 @@
-"""A text trajectory as a stream of chunks of whole frames."""
+"""A text trajectory as a stream of chunks of whole frames.
+
+A frame's span is a row of five numbers: where in the text the frame, its header line and its atom lines start, where
+it ends, and how many atoms it has.
+"""
 
 import re
 from abc import abstractmethod
@@ -18,32 +22,37 @@ from ggfps_cli.formats.streams import Snapshot, decoded
 MOST_ATOMS = 10_000_000
 CHUNK_BYTES = 6 << 20
 LONGEST_LINE = 16 << 20
-START, HEADER, ATOMS, END, SIZE = range(5)  # the columns of Chunk.spans
-_INK = re.compile(rb"[^\x00- ]")
+START, HEADER, ATOMS, END, SIZE = range(5)  # the columns of a span
+_NOT_BLANK = re.compile(rb"[^\x00- ]")
 
 
 @dataclass(frozen=True)
 class TextChunk:
-    """Valid until the next one is asked for."""
+    """Some frames, and the text that they lie in. The text is overwritten when the next chunk is asked for."""
 
     text: bytearray
-    frames: NDArray[np.int64]  # (F,)
+    frames: NDArray[np.int64]  # (F,) their numbers in the file
     spans: NDArray[np.int64]  # (F, 5)
 
     def runs(self, layouts: NDArray) -> Iterator[slice]:
-        """Stretches of frames with one layout and about a block's worth of atoms at most."""
+        """Cut the frames wherever their layout changes, and wherever a block would get too many atoms.
+
+        `layouts` has a number for each frame, equal for frames that have the same columns and keys.
+        """
         portions = np.cumsum(self.spans[:, SIZE]) // (BLOCK_ATOMS * 3 // 2)
         changes = np.flatnonzero((layouts[1:] != layouts[:-1]) | (portions[1:] != portions[:-1])) + 1
         return (slice(*ends) for ends in pairwise([0, *changes.tolist(), len(layouts)]))
 
     def groups(self, layouts: NDArray) -> Iterator[list[NDArray[np.intp]]]:
-        """For each block's worth of atoms, the rows of each layout in it."""
+        """Cut the frames only by size, and list for each part the places of the frames of each layout."""
         for portion in self.runs(np.zeros(len(layouts))):
             own = layouts[portion]
             yield [portion.start + np.flatnonzero(own == layout) for layout in dict.fromkeys(own.tolist())]
 
 
 class TextReader(Reader):
+    """Streams a file whose frames each state their number of atoms. A subclass finds the frames in the text."""
+
     def __init__(self, request: Request) -> None:
         super().__init__(request)
         self._snapshot = Snapshot(self.name, self.path)
@@ -55,7 +64,7 @@ class TextReader(Reader):
 
     @abstractmethod
     def _check_unfinished(self, lines: bytes, frame: int) -> None:
-        """Raise unless more text could make a frame of these lines."""
+        """Raise if these lines, which follow the last whole frame, cannot be the start of another."""
 
     @abstractmethod
     def _width(self, text: bytearray, span: NDArray[np.int64]) -> int:
@@ -78,12 +87,14 @@ class TextReader(Reader):
                 return
 
     def copy_frames(self, frames: NDArray[np.int64], output: IO[bytes]) -> None:
+        """Write the text of these frames as it stands."""
         for chunk in self.chunks(frames):
             output.writelines(chunk.text[start:end] for start, end in chunk.spans[:, [START, END]].tolist())
 
     def _scan(self) -> Iterator[tuple[bytearray, int, NDArray[np.int64]]]:
-        """Each bufferful, with the number of its first frame and the spans of all."""
-        text, length, first, enough = bytearray(), 0, 0, 0  # a small first chunk makes a look at frame 0 cheap
+        """Each time the buffer is full: the buffer, the number of its first frame, and the spans of its frames."""
+        text, length, first = bytearray(), 0, 0
+        enough = 0  # bytes to gather before a search; a small first chunk makes a look at frame 0 cheap
         for piece in self._snapshot.text():
             if length + len(piece) >= len(text):
                 text = text[:length] + bytes(length + 2 * len(piece) + 1)
@@ -100,9 +111,10 @@ class TextReader(Reader):
         yield from self._scan_end(text[:length], first)
 
     def _scan_end(self, text: bytearray, first: int) -> Iterator[tuple[bytearray, int, NDArray[np.int64]]]:
-        text = text.rstrip(b"\0\x1a")
+        """As _scan, for the last of the text, which may lack its newline or break off inside a frame."""
+        text = text.rstrip(b"\0\x1a")  # the padding that a crash or DOS leaves
         length = len(text)
-        unterminated = bool(_INK.search(text, text.rfind(b"\n") + 1))
+        unterminated = bool(_NOT_BLANK.search(text, text.rfind(b"\n") + 1))
         if unterminated:
             text += b"\n"
         spans = self._find_frames(text, len(text))
@@ -110,39 +122,39 @@ class TextReader(Reader):
             spans = spans[:-1]
         yield text, first, spans
         count = first + len(spans)
-        if _INK.search(self._rest(text, spans, length, count)) or self._snapshot.cut_short:
+        if _NOT_BLANK.search(self._rest(text, spans, length, count)) or self._snapshot.cut_short:
             self.cut_short(count)
         if count == 0:
             raise self.error("the file is empty.")
         self._count = count
 
     def _rest(self, text: bytearray, spans: NDArray[np.int64], length: int, frame: int) -> bytes:
-        """What follows the last whole frame."""
+        """The text after the last whole frame, to be kept for the next chunk."""
         rest = bytes(text[spans[-1, END] if len(spans) else 0 : length])
         whole_lines = rest[: rest.rfind(b"\n") + 1]
         if len(rest) - len(whole_lines) > LONGEST_LINE:
             raise self.error(f"a line is longer than {LONGEST_LINE >> 20} MB. Is this {self.format} text?", frame)
-        if ink := _INK.search(whole_lines):
-            self._check_unfinished(whole_lines[ink.start() :], frame)
+        if visible := _NOT_BLANK.search(whole_lines):
+            self._check_unfinished(whole_lines[visible.start() :], frame)
             return rest
         return rest[len(whole_lines) :]
 
     def _ends_midline(self, text: bytearray, span: NDArray[np.int64]) -> bool:
-        """Judge a last line that has no newline by the lines above it."""
+        """Whether a last line that has no newline was cut short, to judge by the lines above it."""
         *above, last = (decoded(line).split() for line in text[span[ATOMS] : -1].rsplit(b"\n", 20)[-20:])
         if self._snapshot.cut_short or len(tokens_at(text, text.rindex(b"\n", 0, -1) + 1)) < self._width(text, span):
             return True
-        peers = [tokens[-1] for tokens in above if tokens] or last[-2:-1]
-        if not (last and peers) or any(to_float(peer) is None for peer in peers):
+        endings = [tokens[-1] for tokens in above if tokens] or last[-2:-1]
+        if not (last and endings) or any(to_float(ending) is None for ending in endings):
             return False
         if to_float(last[-1]) is None:
             return bool(above) or last[-1][-1] in "+-.eE"
-        if len(last[-1].partition(".")[2]) < min(len(peer.partition(".")[2]) for peer in peers):
+        if len(last[-1].partition(".")[2]) < min(len(ending.partition(".")[2]) for ending in endings):
             self.warn(f"no final newline, and the last number ({last[-1]}) is shorter than those above: it may be cut.")
         return False
 
     def check_size(self, line: str, frame: int) -> None:
-        """Of a line that should hold a frame's number of atoms."""
+        """Raise unless the line holds a frame's number of atoms, and nothing else."""
         line = line.strip()
         if not (line.isascii() and line.isdecimal()):
             raise self.error(

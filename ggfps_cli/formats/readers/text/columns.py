@@ -1,4 +1,4 @@
-"""Rows of text to arrays. A kernel parses the plain tokens, and Python the odd ones."""
+"""Rows of text to arrays. Compiled code parses ordinary numbers and short words, and Python whatever else there is."""
 
 import re
 from functools import partial
@@ -21,31 +21,35 @@ TRUTH = {"t": True, "true": True, "1": True, "f": False, "false": False, "0": Fa
 
 
 def to_float(token: str) -> float | None:
-    """Also reads Fortran's 1.0D-3 and a typeset minus. None if it is no number."""
+    """The number that a token spells, or None. Fortran's 1.0D-3 and a typeset minus are understood."""
     token = token.replace("−", "-")
     return float(token.lower().replace("d", "e")) if _NUMBER.fullmatch(token) else None
 
 
 def as_integers(values: NDArray[np.float64]) -> NDArray:
-    """Unchanged unless all are whole and small enough to have been parsed exactly."""
+    """The values as integers if all are whole and small enough to have been parsed exactly, else as they are."""
     exact = (np.abs(values) < 2**53).all() and (values == np.round(values)).all()
     return values.astype(np.int64) if exact else values
 
 
 def tokens_at(text: bytearray, start: int) -> list[str]:
-    """Of the line that starts there."""
+    """The blank-separated tokens of the line that starts at this position."""
     return [decoded(token) for token in _TOKEN.findall(text, start, text.index(b"\n", start))]
 
 
 def parse_rows(text: bytearray, spans: NDArray[np.int64], is_word: list[bool]) -> tuple[NDArray, NDArray, int | None]:
-    """The values and start of each row of the spans (start, end, rows), and the first row of another width."""
+    """Parse stretches of lines, each given as (start, end, number of rows). `is_word` has an entry for each column.
+
+    Returns a row of values for each line, the position where each line starts, and the first row that has another
+    number of columns (None if there is none). A word is packed into a number; see unpacked_words.
+    """
     offsets = offsets_of(spans[:, 2])
     values, starts = np.empty((offsets[-1], len(is_word))), np.empty(offsets[-1], np.int64)
-    arguments = np.frombuffer(text, np.uint8), np.array(is_word)
+    characters, word_columns = np.frombuffer(text, np.uint8), np.array(is_word)
 
     def parse(part: range) -> int | None:
         rows = slice(offsets[part.start], offsets[part.stop])
-        wrong = _parse_rows(arguments[0], spans[part.start : part.stop], arguments[1], values[rows], starts[rows])
+        wrong = _parse_rows(characters, spans[part.start : part.stop], word_columns, values[rows], starts[rows])
         return None if wrong < 0 else rows.start + wrong
 
     parts = threads.split(len(spans), min(threads.count(), 1 + values.size // _TOKENS_A_THREAD))
@@ -53,7 +57,7 @@ def parse_rows(text: bytearray, spans: NDArray[np.int64], is_word: list[bool]) -
 
 
 def unpacked_words(codes: NDArray[np.float64]) -> tuple[list[str], NDArray[np.intp]]:
-    """The distinct words among those that the kernel packed, and which one each is."""
+    """Turn the numbers that stand for words back into the distinct words, and each number's place among them."""
     ordered = np.sort(codes, axis=None)  # np.unique would import numpy.ma, which is slow to load
     distinct = np.append(ordered[:1], ordered[1:][ordered[1:] != ordered[:-1]])
     words = [decoded(int(code).to_bytes(6).lstrip(b"\0")) for code in distinct]
@@ -61,7 +65,7 @@ def unpacked_words(codes: NDArray[np.float64]) -> tuple[list[str], NDArray[np.in
 
 
 class Columns:
-    """The atom lines of some frames."""
+    """The atom lines of some frames, parsed once and then handed out by column."""
 
     def __init__(self, reader: Reader, text: bytearray, frames: NDArray, spans: NDArray, is_word: list[bool]) -> None:
         self._reader, self._text, self._frames, self._sizes = reader, text, frames, spans[:, 2]
@@ -79,6 +83,7 @@ class Columns:
         )
 
     def numbers(self, columns: slice | list[int]) -> NDArray[np.float64]:
+        """The values of these columns. Rows that the compiled code could not read are parsed again in Python."""
         values = np.array(self._values[:, columns], order="C")
         if np.isnan(values).any():
             positions = np.arange(self._values.shape[1])[columns]
@@ -95,6 +100,7 @@ class Columns:
         return value
 
     def distinct_words(self, column: int) -> tuple[NDArray[np.str_], NDArray[np.intp]]:
+        """The distinct words of a column, and each row's place among them."""
         codes = self._values[:, column]
         if np.isnan(codes).any():
             words = [tokens_at(self._text, start)[column] for start in self._starts.tolist()]

@@ -1,4 +1,4 @@
-"""Byte loops over a buffer of text. Every line that they are given ends in a newline."""
+"""Compiled loops over the bytes of a text. They check no bounds, so every line that they get must end in a newline."""
 
 from fractions import Fraction
 
@@ -9,7 +9,7 @@ from ggfps_cli.runtime.jit.compiler import jit
 
 _NEWLINE, _SPACE, _QUOTE, _APOSTROPHE, _PLUS, _COMMA, _MINUS, _POINT, _ZERO, _EQUALS, _BACKSLASH = b"\n \"'+,-.0=\\"
 _BRACKET, _BRACE, _LOWER_A, _LOWER_D, _LOWER_E, _LOWER_P = b"[{adep"
-_LOWER_CASE = 32  # the bit that makes a letter so
+_LOWER_CASE = 32  # setting this bit turns an ASCII capital into its small letter
 _UNIT = int.from_bytes(b"unit")
 _STRIDE = 128  # bytes in which newlines are counted at once
 
@@ -34,9 +34,9 @@ def _skip_blanks(text: NDArray, at: int) -> int:
 
 @jit
 def skip_lines(text: NDArray, at: int, lines: int) -> int:
-    """The position after that many newlines, or −1."""
+    """The position after that many newlines, or −1 if the text has fewer."""
     while at + _STRIDE <= len(text):
-        found = np.uint8(0)  # so narrow a sum takes a whole vector of bytes at a time
+        found = np.uint8(0)  # a one-byte sum lets the compiler compare many bytes in one instruction
         for offset in range(_STRIDE):
             found = np.uint8(found + (_byte(text, at + offset) == _NEWLINE))
         if found >= lines:
@@ -80,11 +80,11 @@ def find_xyz_frames(text: NDArray, most_atoms: int, spans: NDArray) -> int:
 
 @jit
 def _token_end(text: NDArray, start: int) -> int:
-    """A token ends at a blank or `=`, outside the quotes or brackets that it starts with."""
+    """Where a token ends: at the first blank or `=` outside the quotes or brackets that it starts with."""
     opener = _byte(text, start)
     at = start
     if (opener == _QUOTE) | (opener == _APOSTROPHE) | (opener == _BRACKET) | (opener == _BRACE):
-        closer = opener if opener < _BRACKET else opener + 2
+        closer = opener if opener < _BRACKET else opener + 2  # in ASCII, ] and } come two after [ and {
         depth = 1
         while depth > 0 and _byte(text, at + 1) != _NEWLINE:
             at += 1
@@ -105,7 +105,7 @@ def _token_end(text: NDArray, start: int) -> int:
 def split_pairs(text: NDArray, starts: NDArray, pairs: NDArray, first_pairs: NDArray, layouts: NDArray) -> int:
     """Fill a row (key start, key end, value start, value end) for each `key=value` of these lines; −1 marks no value.
 
-    Lines get the same layout number if they have the same keys, and the same values for Properties and units.
+    Each line also gets a layout number: a hash of its keys, and of its values for Properties and for units.
     """
     count = 0
     for line in range(len(starts)):
@@ -182,7 +182,7 @@ def _rounded(digits: int, fraction: float, exponent: int) -> float:
 
 @jit
 def _digits(text: NDArray, at: int, value: int) -> tuple[int, int]:
-    """The value with the digits at this position appended, and the position after them. It may overflow."""
+    """Append the digits at this position to the value. Returns it, perhaps overflowed, and the position after them."""
     while np.uint64(_byte(text, at) - _ZERO) <= np.uint64(9):
         value = 10 * value + (_byte(text, at) - _ZERO)
         at += 1
@@ -191,7 +191,7 @@ def _digits(text: NDArray, at: int, value: int) -> tuple[int, int]:
 
 @jit
 def _long_digits(text: NDArray, start: int, stop: int) -> tuple[int, float, int]:
-    """The first 18 significant digits, the others as a fraction, and how many those are."""
+    """For a number too long for an integer: its first 18 digits, the others as a fraction, and how many those are."""
     digits, fraction, weight, extra = 0, 0.0, 1.0, 0
     for at in range(start, stop):
         if _byte(text, at) == _POINT:
