@@ -184,3 +184,15 @@ def test_a_report_repeats_its_run(ggfps, traj, tmp_path, monkeypatch):
     ggfps("select", traj, "-n", "20%", *options, "--where", "atoms>1", "--report", "run.json")
     report = json.loads(Path("run.json").read_text())
     assert select(report["arguments"], **report["options"]).indices.tolist() == report["picks"]
+
+
+def test_a_report_of_the_first_release_repeats_its_run(traj):
+    unset = (
+        "init start force_scale min_distance pcov_target format force_key energy_key positions_key cell types "
+        "length_unit energy_unit descriptor cutoff features distances gradients feature_key max_force min_contact "
+        "threads max_memory"
+    )
+    options = {"n": "8", "method": "ggfps", "B": [0.5, 1.0, 1.55, 2.0], "schedule": "descending", "seed": 0}
+    options |= {"frames": ":60", "force_norm": "auto", "allow_truncated": False, "skip_invalid": False}
+    options |= {"forces": [], "existing": [], "exclude": [], **dict.fromkeys(unset.split())}
+    assert select([str(traj)], **options).indices.tolist() == [2, 20, 17, 22, 44, 7, 57, 6]

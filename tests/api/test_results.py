@@ -99,3 +99,20 @@ def test_evaluate_gives_what_the_command_writes(ggfps, points, tmp_path):
 def test_evaluate_refuses(images, keywords):
     with pytest.raises(InputError, match=next(iter(keywords))):
         evaluate(images, **keywords)
+
+
+def test_a_budget_replaces_n_and_cover_gives_its_losses(images):
+    picks = select(iter(images), method="cover", budget=4.0 * len(images[0]))
+    assert len(picks) == len(picks.losses) == 4
+    assert (np.diff(picks.losses) < 0).all()
+
+
+def test_files_described_from_different_atoms_are_told_apart(images, tmp_path):
+    first, second = tmp_path / "first.h5", tmp_path / "second.h5"
+    describe(images[:20], first)
+    describe(images[20:], second)
+    assert select([first, second], n=5).indices.tolist() == select(images, n=5).indices.tolist()
+    describe(images[:20], first, shard=(0, 2))
+    describe(images[20:], second, shard=(1, 2))
+    with pytest.raises(InputError, match="missing"):
+        select([first, second], n=5)
