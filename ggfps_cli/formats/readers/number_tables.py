@@ -12,6 +12,8 @@ from ggfps_cli.formats.readers.text.columns import to_float
 KBAR = 1 / 1602.1766208  # in eV/Å³, with ASE's constants
 BOHR = 0.5291772105638411  # in Å
 HARTREE = 27.211386024367243  # in eV
+# A pattern for the lines of a 3 × 3 matrix, which no fourth line of numbers follows.
+THREE_ROWS = r"((?:.*\n){3})(?![ \t]*[-+.\d]+[ \t]+[-+.\d])"
 
 
 class BadFrame(Exception):

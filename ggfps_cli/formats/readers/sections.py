@@ -67,6 +67,7 @@ class SectionReader(Reader):
 
     frame_start: bytes  # a pattern for the start of a frame's first line
     run_start: bytes | None = None  # the same for a header, where one file can hold several runs
+    once_a_frame: bytes | None = None  # a pattern by which a frame that has lost its first line is noticed
 
     def __init__(self, request: Request) -> None:
         super().__init__(request)
@@ -153,9 +154,12 @@ class SectionReader(Reader):
     def sections(self) -> Iterator[Section]:
         starts = b"|".join(filter(None, [self.frame_start, self.run_start]))
         texts = split_at(self._snapshot, re.compile(rb"\n(?:%b)" % starts), self)
-        header, waiting = plain_text(next(texts)), None
-        for text in texts:
-            is_header = bool(self.run_start and re.match(self.run_start, text))
+        header, waiting, frames = "", None, 0
+        for place, text in enumerate(texts):
+            is_header = place == 0 or bool(self.run_start and re.match(self.run_start, text))
+            frames += not is_header
+            if self.once_a_frame and len(re.findall(self.once_a_frame, text)) > (not is_header):
+                raise self.error("a step lacks the line that begins it. Mend or remove the step.", frames)
             if waiting is not None:
                 yield Section(waiting, header, ends_run=is_header)
             header, waiting = (plain_text(text), None) if is_header else (header, text)

@@ -77,7 +77,7 @@ def _layout_of(block: Block) -> tuple:
         [(key, _row_type(load())) for key, load in block.per_atom.items()],
         [(key, _row_type(load())) for key, load in block.per_frame.items()],
         [str(block.per_frame[key]()) for key in stating_keys],
-        (block.cells is None, block.pbc is None, block.units, block.key_units, block.force_label),
+        (block.cells is None, block.pbc is None, block.units, block.key_units, block.force_label, block.unwritable),
     )
 
 

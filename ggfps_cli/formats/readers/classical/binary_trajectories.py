@@ -1,6 +1,7 @@
 """GROMACS's trr and xtc, and DCD, through MDAnalysis.
 
-Its plain file classes are used, because its trajectory readers write an index beside the input.
+Its plain file classes are used, because its trajectory readers write an index beside the input, and turn the cell of a
+CHARMM run without turning its atoms.
 """
 
 import warnings

@@ -26,6 +26,7 @@ class _Documents(SectionReader):
 
     format = "lammps-yaml"
     frame_start = rb"---\s"
+    once_a_frame = rb"\nnatoms:"
 
     def is_finished(self, text: str) -> bool:
         return bool(_LAST_LINE.search(text))

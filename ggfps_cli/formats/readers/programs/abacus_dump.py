@@ -11,7 +11,17 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ggfps_cli.formats.readers.block import Block
-from ggfps_cli.formats.readers.number_tables import BOHR, KBAR, BadFrame, Table, found, integer_in, matrix_in, number_in
+from ggfps_cli.formats.readers.number_tables import (
+    BOHR,
+    KBAR,
+    THREE_ROWS,
+    BadFrame,
+    Table,
+    found,
+    integer_in,
+    matrix_in,
+    number_in,
+)
 from ggfps_cli.formats.readers.programs.abacus_log import energy_in, flaw_in, forces_in
 from ggfps_cli.formats.readers.reader import Request
 from ggfps_cli.formats.readers.sections import SectionReader, ends_inside_number, file_beside, plain_text, split_at
@@ -32,6 +42,7 @@ class _LoggedStep(NamedTuple):
 class AbacusDumpReader(SectionReader):
     format = "abacus-md"
     frame_start = rb"[ \t]*MDSTEP:"
+    once_a_frame = rb"LATTICE_VECTORS"
 
     def __init__(self, request: Request) -> None:
         super().__init__(request)
@@ -52,18 +63,18 @@ class AbacusDumpReader(SectionReader):
 
     def parse(self, text: str, header: str, frame: int) -> Block:
         step = integer_in(found(r"MDSTEP:(.*)", text, "its step")[1], "MDSTEP")
-        constant = found(r"LATTICE_CONSTANT: *(\S+) *(\w*)", text, "its LATTICE_CONSTANT")
+        constant = found(r"LATTICE_CONSTANT: *(\S+) *[A-Za-z]* *$", text, "its LATTICE_CONSTANT")
         # Before version 3.1.4, the constant is in bohr, and the positions are in units of it.
-        in_angstrom = constant[2].lower() == "angstrom"
+        in_angstrom = "angstrom" in text.lower()
         scale = number_in(constant[1], "LATTICE_CONSTANT") * (1 if in_angstrom else BOHR)
-        cell = scale * matrix_in(found(r"LATTICE_VECTORS.*\n((?:.*\n){3})", text, "its cell")[1], "LATTICE_VECTORS")
+        cell = scale * matrix_in(found(r"LATTICE_VECTORS.*\n" + THREE_ROWS, text, "its cell")[1], "LATTICE_VECTORS")
         titles = found(r"INDEX +LABEL +POSITION.*\n", text, "its atoms")
         vectors = re.findall("POSITION|FORCE|VELOCIT", titles[0])
         atoms = Table(text[titles.end() :].split("\n"), "atoms", rows=self._atoms, width=2 + 3 * len(vectors))
         if ends_inside_number(text):
             raise BadFrame("its last number is cut short")
         columns = {name: atoms.vectors(2 + 3 * place) for place, name in enumerate(vectors)}
-        pressure = re.search(r"VIRIAL.*\n((?:.*\n){3})", text)  # in kbar, positive under compression
+        pressure = re.search(r"VIRIAL.*\n" + THREE_ROWS, text)  # in kbar, positive under compression
         logged = self._logged_step(step, columns.get("FORCE"))
         return frame_block(
             frame,

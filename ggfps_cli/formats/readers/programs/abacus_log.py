@@ -9,13 +9,13 @@ from collections.abc import Iterator
 from numpy.typing import NDArray
 
 from ggfps_cli.formats.readers.block import Block
-from ggfps_cli.formats.readers.number_tables import BOHR, KBAR, BadFrame, Table, found, matrix_in, number_in
+from ggfps_cli.formats.readers.number_tables import BOHR, KBAR, THREE_ROWS, BadFrame, Table, found, matrix_in, number_in
 from ggfps_cli.formats.readers.sections import Section, SectionReader, plain_text
 from ggfps_cli.formats.readers.single_frames import frame_block
 from ggfps_cli.frames import Flaw
 
 _ENERGY = re.compile(r"(?:final etot is|#TOTAL ENERGY#) +(\S+) +eV")
-_LATTICE = r"Lattice vectors: \(Cartesian coordinate: in unit of a_0\).*\n((?:.*\n){3})"
+_LATTICE = r"Lattice vectors: \(Cartesian coordinate: in unit of a_0\).*\n" + THREE_ROWS
 _TITLE_LINES = r".*\n(?:[^\d\n]*\n){0,9}"  # a table's title, and the rules and column names below it
 
 
@@ -46,6 +46,8 @@ class AbacusLogReader(SectionReader):
         lattice = ""
         for section in super().sections():
             text = plain_text(section.text)
+            if _ENERGY.search(section.header):
+                raise self.error("its first step lacks the line that begins its coordinates. Mend or remove the step.")
             if "STEP OF MOLECULAR DYNAMICS" in text:
                 raise self.error("ABACUS's log of an MD run has no positions. Give the MD_dump beside it.")
             if match := re.search(_LATTICE, text):
@@ -65,14 +67,14 @@ class AbacusLogReader(SectionReader):
         constant = BOHR * number_in(found(r"lattice constant \(Bohr\) = *(\S+)", header, "a_0")[1], "a_0")
         cell = constant * matrix_in(found(_LATTICE, header, "its cell")[1], "the lattice vectors")
         size = int(found(r"TOTAL ATOM NUMBER = *(\d{1,9})\b", header, "the number of atoms")[1])
-        atoms = Table(text.split("\n")[2 : 2 + size], "atoms", rows=size)
+        atoms = Table(re.findall(r"^[ \t]*tau[cd]_.*", text, re.MULTILINE), "atoms", rows=size)
         positions = atoms.vectors(1) @ cell if text.lstrip().startswith("DIRECT") else atoms.vectors(1) * constant
         energy, forces, flaw = energy_in(text), forces_in(text), flaw_in(text)
         if energy is None and not flaw:
             raise BadFrame("it lacks its energy")
         if (forces is None and not self.is_finished(text) and not flaw) or (forces is not None and len(forces) != size):
             raise BadFrame(f"it lacks the forces on its {size} atoms")
-        pressure = re.search(r"TOTAL-STRESS \((?i:kbar)\)" + _TITLE_LINES + r"((?:.*\d.*\n){3})", text)
+        pressure = re.search(r"TOTAL-STRESS \((?i:kbar)\)" + _TITLE_LINES + THREE_ROWS, text)
         stress = pressure and -KBAR * matrix_in(pressure[1], "the stress")  # ABACUS counts compression as positive
         numbers = self.atomic_numbers([re.sub(r"^tau[cd]_", "", label) for label in atoms.words(0)])
         labels = {"energy": energy, "stress": stress}

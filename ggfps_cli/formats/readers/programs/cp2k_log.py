@@ -27,7 +27,7 @@ from ggfps_cli.frames import Flaw
 _ENERGY = r"ENERGY\| Total FORCE_EVAL.*energy *[\[(](?:a\.u\.|hartree)[\])]:? +(\S+)"
 _FORCE_TITLE = r"(?:ATOMIC FORCES in|FORCES\| Atomic forces) \[(.*)\]"
 _FORCE_TABLE = _FORCE_TITLE + r"\s*\n.*Atom.*\n((?:(?: FORCES\|)? +\d.*\n)+) *(?:SUM OF|FORCES\| Sum)"
-_STRESS_TABLE = r"(?:STRESS TENSOR|STRESS\| \w+ stress tensor) \[(.*)\]\s*\n.*\n((?:.*\n){3})"
+_STRESS_TABLE = r"(?:STRESS TENSOR|STRESS\| \w+ stress tensor) \[(.*)\]\s*\n.*\n(.* [xX] .*\n.* [yY] .*\n.* [zZ] .*\n)"
 _SCF_OUTCOME = re.compile(r"SCF run (NOT )?converged|outer SCF loop (FAILED|converged)")
 _CHANGING_CELL = re.compile(r"Run type +CELL_OPT|Ensemble [Tt]ype +(?:NP|MSST)|CELL LNTHS|MD\| Cell lengths")
 _XYZ_FRAME = re.compile(rb"\n[ \t]*\d+[ \t\r]*\n")
@@ -39,6 +39,7 @@ _UNCONVERGED, _POSITIONS = "\n@unconverged\n", "\n@positions\n"
 class Cp2kLogReader(SectionReader):
     format = "cp2k-log"
     frame_start = rb"[ \t]*ENERGY\| Total FORCE_EVAL"
+    once_a_frame: bytes = rb"SUM OF ATOMIC FORCES|FORCES\| Sum"
     run_start = rb"[ \t]*CP2K\| version string"
 
     def __init__(self, request: Request) -> None:
@@ -54,9 +55,11 @@ class Cp2kLogReader(SectionReader):
                 before, trajectory, with_forces = section.header, self._trajectory_of(section.header), 0
             outcomes = _SCF_OUTCOME.findall(before)
             before = None if section.ends_run else text
-            if not re.search(_FORCE_TITLE, text):
+            if not (re.search(_FORCE_TITLE, text) or re.search(self.once_a_frame, section.text)):
                 continue
             with_forces += 1
+            if with_forces > 1 and not trajectory:
+                raise self.error("one geometry has several tables of forces, as with several &FORCE_EVAL. Print one.")
             if outcomes and outcomes[-1] in (("NOT ", ""), ("", "FAILED")):
                 text += _UNCONVERGED
             if trajectory:
@@ -64,8 +67,6 @@ class Cp2kLogReader(SectionReader):
                     self.note(f"steps whose energy is in no frame of {trajectory.path.name} are left out.")
                     continue
                 text += _POSITIONS + positions
-            elif with_forces > 1:
-                raise self.error("one geometry has several tables of forces, as with several &FORCE_EVAL. Print one.")
             frames += 1
             yield section._replace(text=text.encode())
         if not frames:
@@ -148,8 +149,7 @@ def _stress_in(text: str) -> tuple[NDArray | None, str | None]:
         return None, None
     if not parse_unit(match[1], STRESS):
         raise BadFrame(f"its stress is in the unknown unit '{match[1][:30]}'")
-    rows = [" ".join(line.split()[-3:]) for line in match[2].splitlines()]
-    return -matrix_in(" ".join(rows), "the stress"), match[1]
+    return -matrix_in(re.sub(r"STRESS\||\b[xyzXYZ]\b", "", match[2]), "the stress"), match[1]
 
 
 @lru_cache(maxsize=1)
@@ -160,7 +160,9 @@ def _changes_cell(header: str) -> bool:
 @lru_cache(maxsize=1)
 def _cell_in(header: str) -> NDArray[np.float64]:
     """The vectors have three decimals. Newer versions give their lengths and angles with six, which are then used."""
-    rows = re.findall(r" CELL\| Vector [abc] \[angstrom\]:(.*)\|[abc]\| =(.*)", header)[:3]
+    rows = [
+        found(rf" CELL\| Vector {name} \[angstrom\]:(.*)\|.\| =(.*)", header, "its cell").groups() for name in "abc"
+    ]
     cell = matrix_in(" ".join(vector for vector, _ in rows), "the cell")
     angles = re.findall(r" CELL\| Angle .*\[degree\]: *(\S+)", header)[:3]
     precise = cell_from_numbers(numbers_in([length for _, length in rows] + angles, 6, "the cell's edges and angles"))

@@ -1,6 +1,7 @@
 """PWmat's MOVEMENT.
 
-dpdata sorts the atoms by element, drops steps that took many SCF iterations, and gives the virial in kbar.
+dpdata sorts the atoms by element, drops steps that took many SCF iterations, and gives the virial a sign that
+contradicts the pressure printed beside it.
 """
 
 import re
@@ -17,6 +18,7 @@ _LAST_LINE = re.compile(r"\n[ \t]*-{12}")
 class PwmatReader(SectionReader):
     format = "pwmat"
     frame_start = rb"[ \t]*\d+ +atoms"
+    once_a_frame = rb"Lattice vector"
 
     def is_finished(self, text: str) -> bool:
         return bool(_LAST_LINE.search(text))
@@ -35,7 +37,9 @@ class PwmatReader(SectionReader):
         if atoms.width == 7 and not (free := atoms.vectors(4) != 0).all():
             per_atom["move_mask"] = free
         per_frame: dict[str, object] = {
-            "energy": number_in(found(r"Etot,Ep,Ek[^=]*= *\S+ +([^\s,]+)", first_line, "its energy")[1], "Ep")
+            "energy": number_in(
+                found(r"Etot,Ep,Ek[^=]*= *\S+ +(\S+) +[^\s,]+ *(?:,|$)", first_line, "its energy")[1], "Ep"
+            )
         }
         if iterations := re.search(r"SCF = *(\d{1,9})\b", first_line):
             per_frame["scf_iterations"] = int(iterations[1])
@@ -47,5 +51,9 @@ class PwmatReader(SectionReader):
 
 
 def _lines_after(title: str, text: str, count: int) -> list[str]:
-    match = re.search(rf"\n[ \t]*{title}.*\n", text, re.IGNORECASE)
-    return text[match.end() :].split("\n", count)[:count] if match else []
+    """The lines of numbers below a title."""
+    match = re.search(rf"\n[ \t]*{title}.*\n((?:[ \t]*-?[.\d].*\n)*)", text, re.IGNORECASE)
+    lines = match[1].splitlines() if match else []
+    if match and len(lines) != count:
+        raise BadFrame(f"expected {count} lines below '{match[0].split()[0]}', but found {len(lines)}")
+    return lines

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from ggfps_cli.formats import elements
 from ggfps_cli.formats.readers.block import Block
-from ggfps_cli.formats.readers.number_tables import BOHR, BadFrame, Table, found, matrix_in, number_in
+from ggfps_cli.formats.readers.number_tables import BOHR, THREE_ROWS, BadFrame, Table, found, matrix_in, number_in
 from ggfps_cli.formats.readers.sections import SectionReader
 from ggfps_cli.formats.readers.single_frames import frame_block
 from ggfps_cli.frames import Flaw
@@ -23,6 +23,7 @@ _FORCE_TITLE = r"siesta: Atomic forces \(eV/Ang\):.*\n"
 class SiestaReader(SectionReader):
     format = "siesta-out"
     frame_start = rb"(?:siesta:)?[ \t]+(?:Begin [\w. ]+ =|Single-point calculation)"
+    once_a_frame = rb"siesta: E_KS\(eV\)"
     run_start = rb"[ \t]*\*  WELCOME TO SIESTA"
 
     def is_finished(self, text: str) -> bool:
@@ -31,7 +32,7 @@ class SiestaReader(SectionReader):
     def parse(self, text: str, header: str, frame: int) -> Block:
         found(_FORCE_TITLE + r"(?:.*\n)*?(?:siesta:)? +Tot ", text, "its forces")
         cell = matrix_in(
-            found(r"outcell: Unit cell vectors \(Ang\):.*\n((?:.*\n){3})", text, "its cell")[1], "the cell"
+            found(r"outcell: Unit cell vectors \(Ang\):.*\n" + THREE_ROWS, text, "its cell")[1], "the cell"
         )
         positions, species = self._geometry(text, header, cell, frame)
         atomic_numbers = _species_in(header)
@@ -45,7 +46,7 @@ class SiestaReader(SectionReader):
             forces = _table(rows[1], "forces", len(species)).vectors(1)
         else:
             self.note("SIESTA prints the forces of each step only with `WriteForces true`.")
-        stress = re.search(r"siesta: Stress tensor \(static\) \(eV/Ang\*\*3\):.*\n((?:.*\n){3})", text)
+        stress = re.search(r"siesta: Stress tensor \(static\) \(eV/Ang\*\*3\):.*\n" + THREE_ROWS, text)
         energy = re.search(r"siesta: E_KS\(eV\) = *(\S+)", text)
         labels = {
             "energy": energy and number_in(energy[1], "E_KS"),

@@ -19,12 +19,14 @@ from ggfps_cli.formats.readers.single_frames import frame_block
 
 _ENTRY_RULE = re.compile(r"\n[ \t]*[=*]{10,}[ \t]*(?=\n|$)")
 _TITLE_RULE = re.compile(r"\n[ \t]*-{10,}[ \t]*(?=\n|$)")
+_NO_STRESS = re.compile(r"XX +YY +ZZ|XY +YZ +ZX|\S+ +Version")  # the last starts a file that was joined to this one
 _STATED_COUNT = re.compile(r"The number of configurations\s+-+\s+(\d{1,18})\s")
 
 
 class MlAbReader(SectionReader):
     format = "ml_ab"
     frame_start = rb"[ \t]*Configuration num\."
+    once_a_frame = rb"Atomic positions"
     run_start = rb"[ \t]*The number of configurations"  # files joined with cat
 
     def sections(self) -> Iterator[Section]:
@@ -46,8 +48,7 @@ class MlAbReader(SectionReader):
         counts = [integer_in(word, "the atoms of a type") for word in kinds.words(1)]
         if sum(counts) != size:
             raise BadFrame(f"its atom types add up to {sum(counts)} atoms, not {size}")
-        words = [word for word in entries.get("Stress").split() if word not in ("XX", "YY", "ZZ", "XY", "YZ", "ZX")]
-        xx, yy, zz, xy, yz, zx = numbers_in(words[:6], 6, "the stress")
+        xx, yy, zz, xy, yz, zx = numbers_in(_NO_STRESS.sub("", entries.get("Stress")).split(), 6, "the stress")
         per_frame = {
             "energy": number_in(entries.get("Total energy"), "the energy"),
             "stress": -KBAR * symmetric_tensor(xx, yy, zz, yz, zx, xy),  # VASP counts compression as positive

@@ -32,6 +32,7 @@ _LABELS = ("energy", "virial", "stress", "forces")
 class MlipReader(SectionReader):
     format = "mlip"
     frame_start = rb"[ \t]*BEGIN_CFG\s"
+    once_a_frame = rb"END_CFG"
 
     def is_finished(self, text: str) -> bool:
         return "END_CFG" in text
@@ -40,6 +41,8 @@ class MlipReader(SectionReader):
         fields, per_frame = _fields_and_features(text)
         names, _, rows = fields["atomdata:"].partition("\n")
         columns = {name: column for column, name in enumerate(names.lower().split())}
+        if not all(map(str.isidentifier, columns)):
+            raise BadFrame(f"its AtomData has columns that MLIP does not know ({names.strip()[:80]})")
         size = integer_in(fields["size"], "Size")
         atoms = Table(rows.split("\n"), "AtomData", rows=size, width=len(names.split()))
         cell = _cell(fields.get("supercell", ""))

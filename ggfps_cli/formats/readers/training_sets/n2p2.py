@@ -14,8 +14,9 @@ from ggfps_cli.formats.readers.block import Block
 from ggfps_cli.formats.readers.number_tables import BOHR, HARTREE, BadFrame, Table, number_in
 from ggfps_cli.formats.readers.sections import SectionReader
 from ggfps_cli.formats.readers.single_frames import frame_block
-from ggfps_cli.formats.units import Units
+from ggfps_cli.formats.units import Basis, Units
 
+_USUAL_UNITS = Units("bohr", "hartree", basis=Basis.ASSUMED)
 _USUAL_COLUMNS = [("initial_charges", 1), ("atom_energy", 1), ("forces", 3)]  # after the position and the element
 _ASE_NAMES = {"force": "forces", "charge": "initial_charges", "charges": "initial_charges", "magmom": "initial_magmoms"}
 _END = re.compile(r"^[ \t]*end[ \t]*$", re.MULTILINE)
@@ -24,6 +25,7 @@ _END = re.compile(r"^[ \t]*end[ \t]*$", re.MULTILINE)
 class N2p2Reader(SectionReader):
     format = "n2p2"
     frame_start = rb"[ \t]*begin\s"
+    once_a_frame = rb"\n[ \t]*end\s"
 
     def is_finished(self, text: str) -> bool:
         return bool(_END.search(text))
@@ -46,26 +48,18 @@ class N2p2Reader(SectionReader):
         positions = atoms.vectors(0)
         cell = Table(lines["lattice"], "the lattice", rows=3, width=3).vectors(0) if lines["lattice"] else None
         numbers = self.atomic_numbers(atoms.words(3))
-        options = self.options
-        if not (options.length_unit and options.energy_unit):
-            self._note_assumed_units()
-        if options.length_unit or options.energy_unit or options.force_unit:
-            units = Units(options.length_unit or "bohr", options.energy_unit or "hartree")
-            return frame_block(frame, numbers, positions, cell, per_atom, per_frame, units=units)
+        if self.options.length_unit or self.options.energy_unit or self.options.force_unit:
+            return frame_block(frame, numbers, positions, cell, per_atom, per_frame, units=_USUAL_UNITS)
+        self.note(
+            "n2p2 files state no units, so bohr and hartree are assumed. "
+            "For a file in Å and eV, give --length-unit angstrom --energy-unit eV."
+        )
         # In Å and eV, as ASE gives them, so that a limit such as --max-force means the same for both.
         if "forces" in per_atom:
             per_atom["forces"] = per_atom["forces"] * (HARTREE / BOHR)
         if lines["energy"]:
             per_frame["energy"] *= HARTREE
         return frame_block(frame, numbers, positions * BOHR, None if cell is None else cell * BOHR, per_atom, per_frame)
-
-    def _note_assumed_units(self) -> None:
-        given = {"bohr": self.options.length_unit, "hartree": self.options.energy_unit}
-        assumed = " and ".join(unit for unit, option in given.items() if not option)
-        self.note(
-            f"n2p2 files state no units, so {assumed} {'are' if ' ' in assumed else 'is'} assumed. "
-            "For a file in Å and eV, give --length-unit angstrom --energy-unit eV."
-        )
 
 
 def _lines_by_keyword(text: str) -> dict[str, list[str]]:

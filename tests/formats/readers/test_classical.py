@@ -1,0 +1,125 @@
+import sys
+import warnings
+from pathlib import Path
+
+import ase.io
+import numpy as np
+import pytest
+from format_samples import WRITERS, as_atoms, column, saved_netcdf, water_run
+
+from ggfps_cli.errors import InputError
+from ggfps_cli.formats.readers.classical.binary_trajectories import _dcd_cell
+
+RUN = water_run(4)
+
+
+def sample(name, run=RUN):
+    return WRITERS[name].write(run, Path())[0]
+
+
+def gro(*residues_and_names):
+    lines = [
+        f"{residue:5}{'RES':<5}{name:>5}{place:5}   0.000   0.000   0.000\n"
+        for place, (residue, name) in enumerate(residues_and_names, 1)
+    ]
+    Path("a.gro").write_text(f"title\n{len(lines)}\n{''.join(lines)} 1 1 1\n")
+    return Path("a.gro")
+
+
+@pytest.mark.parametrize("name", ["trr", "xtc", "dcd", "amber"])
+def test_elements_are_asked_for_and_a_structure_file_gives_them(name, read):
+    path = sample(name)
+    with pytest.raises(InputError, match=r"stores no elements\. Give --topology"):
+        read(path)
+    ase.io.write("first.xyz", as_atoms(RUN[0]))
+    assert read(path, topology=Path("first.xyz")).numbers.tolist() == [8, 1, 1] * 4
+    ase.io.write("first.xyz", as_atoms(RUN[0])[:2])
+    with pytest.raises(InputError, match=r"it has 3 atoms, but first\.xyz has 2"):
+        read(path, topology=Path("first.xyz"))
+
+
+def test_atom_names_of_ions_molecules_and_virtual_sites(read, caplog):
+    run = water_run(1, molecules=2)
+    path, topology = sample("trr", run), gro((1, "CA"), (2, "CA"), (2, "1HB"), (3, "OW"), (3, "MW"), (4, "CLA"))
+    got = read(path, topology=topology)
+    assert got.numbers.tolist() == [20, 6, 1, 8, 17]
+    np.testing.assert_allclose(got.positions, np.delete(run[0].positions, 4, axis=0), atol=1e-5)
+    assert "guessed from the atom names" in caplog.text
+    assert "1 virtual sites" in caplog.text
+
+
+def test_an_unknown_atom_name_is_asked_for(read):
+    path, topology = sample("trr"), gro((1, "Q1"), (1, "H"), (1, "H"))
+    with pytest.raises(InputError, match="--types Q1=C"):
+        read(path, topology=topology)
+    assert read(path, topology=topology, types="Q1=C").numbers[:3].tolist() == [6, 1, 1]
+
+
+def test_real_amber_run_has_the_elements_of_its_topology(shared_data, read):
+    folder = shared_data / "outputs/amber"
+    got = read(folder / "02_Heat.nc", range(1), topology=folder / "02_Heat.parm7")
+    assert np.bincount(got.numbers)[[1, 6, 7, 8]].tolist() == [12 + 2 * 630, 6, 2, 2 + 630]
+
+
+def test_trr_steps_without_positions_or_without_forces(read):
+    with warnings.catch_warnings(action="ignore"):
+        from MDAnalysis.lib.formats.libmdaxdr import TRRFile
+    ones = np.ones((3, 3), np.float32)
+    with TRRFile("a.trr", "w") as file:
+        for step, (x, f) in enumerate([(ones, ones), (None, 2 * ones), (3 * ones, None), (4 * ones, 4 * ones)]):
+            file.write(x, None, f, 0 * ones, step, 0.0, 0.0, 3)
+    got = read("a.trr", types="H")
+    assert got.positions[::3, 0].tolist() == [10, 30, 40]
+    np.testing.assert_array_equal(got.forces[::3, 0], [1, np.nan, 4])
+    assert not got.pbc.any()
+
+
+@pytest.mark.parametrize("name", ["trr", "xtc", "dcd"])
+def test_a_cut_trajectory_is_refused_unless_allowed(name, read):
+    path = sample(name)
+    path.write_bytes(path.read_bytes()[:-10])
+    with pytest.raises(InputError, match=r"frame 3: .*--allow-truncated"):
+        read(path, types="H")
+    assert len(read(path, types="H", allow_truncated=True).frame) == 3
+
+
+@pytest.mark.parametrize(
+    ("numbers", "cell"),
+    [
+        ([2, 60, 2, 90, 90, 3], [[2, 0, 0], [1, 3**0.5, 0], [0, 0, 3]]),
+        ([2, 0.5, 2, 0, 0, 3], [[2, 0, 0], [1, 3**0.5, 0], [0, 0, 3]]),
+        ([26, 16, 25, 7, -3, 34], [[26, 16, 7], [16, 25, -3], [7, -3, 34]]),
+    ],
+    ids=["degrees", "cosines", "CHARMM"],
+)
+def test_the_three_meanings_of_a_dcd_cell(numbers, cell):
+    np.testing.assert_allclose(_dcd_cell(np.array(numbers, float)), cell, atol=1e-12)
+
+
+def test_amber_forces_of_other_times_or_fewer_frames(read):
+    path, forces = sample("amber"), Path("mdfrc")
+    saved_netcdf(forces, water_run(8)[::2], forces=column(RUN, "forces"))
+    with pytest.raises(InputError, match="frame 1: it is at 10 ps, but its forces in mdfrc at 20 ps"):
+        read(path, types="H", forces=(forces,))
+    saved_netcdf(forces, RUN[:3], forces=column(RUN[:3], "forces"))
+    with pytest.raises(InputError, match="--allow-truncated keeps the first 3"):
+        read(path, types="H", forces=(forces,))
+    assert len(read(path, types="H", forces=(forces,), allow_truncated=True).frame) == 3
+
+
+@pytest.mark.parametrize(
+    ("name", "module", "extra"),
+    [("trr", "MDAnalysis.lib.formats.libmdaxdr", "mdanalysis"), ("aselmdb", "ase_db_backends.aselmdb", "aselmdb")],
+)
+def test_a_missing_extra_is_named(name, module, extra, read, monkeypatch):
+    path = sample(name)
+    monkeypatch.setitem(sys.modules, module, None)
+    with pytest.raises(InputError, match=f"needs the '{extra}' extra"):
+        read(path)
+
+
+def test_yaml_dump_has_the_frames_of_the_same_text_dump(shared_data, read):
+    ours = read(shared_data / "cases/lammps-yaml/d.yaml", types="Ar,Kr")
+    text = read(shared_data / "cases/lammps-force-columns/nohdr.dump", types="Ar,Kr")
+    for name in ("numbers", "positions", "cells", "forces"):
+        np.testing.assert_allclose(getattr(ours, name), getattr(text, name), atol=1e-5)
