@@ -46,7 +46,11 @@ def rows(*columns, before="", after=""):
     """Lines of text. A column is a list of words, or an array of numbers with a row for each line."""
 
     def text(value):
-        return "".join(f"{number:18.10f}" for number in value) if isinstance(value, np.ndarray) else f" {value:>4}"
+        return (
+            "".join(f" {number:17.10f}" for number in value.tolist())
+            if isinstance(value, np.ndarray)
+            else f" {value:>4}"
+        )
 
     return "".join(before + "".join(map(text, line)) + after + "\n" for line in zip(*columns, strict=True))
 
@@ -269,7 +273,8 @@ def cp2k_header(f, run_type):
 def cp2k_step(f):
     forces = rows(counting(f), f.forces * BOHR / HARTREE, before=" FORCES|", after="  1.0")
     return (
-        f" *** SCF run converged in 9 steps ***\n ENERGY| Total FORCE_EVAL ( QS ) energy [hartree] {f.energy / HARTREE:.15f}\n"
+        f" *** SCF run converged in 9 steps ***\n"
+        f" ENERGY| Total FORCE_EVAL ( QS ) energy [hartree] {f.energy / HARTREE:.15f}\n"
         f"\n FORCES| Atomic forces [hartree/bohr]\n FORCES|   Atom x y z |f|\n{forces} FORCES| Sum 0.0 0.0 0.0\n\n"
         " STRESS| Analytical stress tensor [bar]\n STRESS|   x y z\n"
         + rows("xyz", -1000 * f.stress / KBAR, before=" STRESS|")
@@ -285,7 +290,8 @@ def cp2k_points(run, folder):
 @writer("forces", "energy", "stress")
 def cp2k_md(run, folder):
     def xyz(f):
-        return f" {len(f.symbols)}\n i = {f.step}, time = 0.0, E = {f.energy / HARTREE:.10f}\n{rows(f.symbols, f.positions)}"
+        comment = f" i = {f.step}, time = 0.0, E = {f.energy / HARTREE:.10f}"
+        return f" {len(f.symbols)}\n{comment}\n{rows(f.symbols, f.positions)}"
 
     saved(folder / "w-pos-1.xyz", map(xyz, run))
     return saved(folder / "cp2k.out", [cp2k_header(run[0], "MD"), *map(cp2k_step, run), " PROGRAM ENDED AT noon\n"])

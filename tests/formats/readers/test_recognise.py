@@ -7,7 +7,6 @@ from pathlib import Path
 import ase.io
 import numpy as np
 import pytest
-from ase.io.bundletrajectory import BundleTrajectory
 
 from ggfps_cli.errors import InputError
 from ggfps_cli.formats.readers.through_ase.ase_files import CHECKED
@@ -58,11 +57,7 @@ def test_a_format_that_is_not_checked_gets_a_note(images, read, caplog):
 @pytest.mark.parametrize("name", CHECKED)
 def test_the_checked_formats_keep_elements_positions_and_cell(name, images, read, caplog):
     atoms = images[4]
-    if name == "bundletrajectory":
-        with BundleTrajectory("a", "w") as bundle:
-            bundle.write(atoms)
-    else:
-        ase.io.write("a", [atoms], name)
+    ase.io.write("a", [atoms], name)
     got = read("a", format=name)
     assert got.numbers.tolist() == atoms.numbers.tolist()
     np.testing.assert_allclose(got.cells[0], atoms.cell, atol=1e-5)

@@ -3,7 +3,7 @@
 import h5py
 
 from ggfps_cli.formats.readers.arrays.deepmd import FrameSet, SetReader
-from ggfps_cli.formats.readers.arrays.hdf5 import open_hdf5
+from ggfps_cli.formats.readers.arrays.hdf5_reader import open_hdf5
 from ggfps_cli.formats.readers.arrays.rows import whole
 from ggfps_cli.formats.readers.reader import Request
 

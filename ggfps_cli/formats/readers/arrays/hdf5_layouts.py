@@ -7,7 +7,8 @@ import h5py
 from ggfps_cli.errors import InputError
 from ggfps_cli.formats.readers.arrays.deepmd_hdf5 import DeepmdHdf5Reader, is_deepmd
 from ggfps_cli.formats.readers.arrays.h5md import H5mdReader, is_h5md
-from ggfps_cli.formats.readers.arrays.hdf5 import DatasetReader, open_hdf5, text_attribute
+from ggfps_cli.formats.readers.arrays.hdf5 import DatasetReader
+from ggfps_cli.formats.readers.arrays.hdf5_reader import open_hdf5, text_attribute
 from ggfps_cli.formats.readers.arrays.mace import MaceReader, is_mace
 from ggfps_cli.formats.readers.arrays.torch_sim import TorchSimReader, is_torch_sim
 from ggfps_cli.formats.readers.arrays.vaspout import VaspoutReader, is_vaspout

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ggfps_cli.formats import elements, keys
-from ggfps_cli.formats.readers.arrays.hdf5 import open_hdf5
+from ggfps_cli.formats.readers.arrays.hdf5_reader import open_hdf5
 from ggfps_cli.formats.readers.arrays.rows import take_rows
 from ggfps_cli.formats.readers.block import BLOCK_ATOMS, Block, Wanted, within
 from ggfps_cli.formats.readers.reader import Reader, Request

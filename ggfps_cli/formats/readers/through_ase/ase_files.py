@@ -21,8 +21,8 @@ from ggfps_cli.formats.streams import Snapshot
 from ggfps_cli.formats.units import Units
 
 _SERVERS = ("postgresql", "mysql")
-# The tests compare these with real files or with what they were written from. Any other gets a note when it is read.
-CHECKED = ("vasp", "vasp-xdatcar", "bundletrajectory")
+# The tests compare these with what they were written from. Any other gets a note when it is read.
+CHECKED = ("vasp", "vasp-xdatcar")
 
 
 def is_readable(name: str) -> bool:

@@ -23,13 +23,24 @@ if TYPE_CHECKING:
     from ase import Atoms
 
 _HEADER = ("numbers.", "pbc", "masses.", "constraints")  # a frame without `numbers` has those of the first
-_ARRAYS = {"masses": "masses", "tags": "tags", "momenta": "momenta"} | {
+_ARRAYS = {  # the file's names and ASE's
+    "masses": "masses",
+    "tags": "tags",
+    "momenta": "momenta",
     "magmoms": "initial_magmoms",
     "charges": "initial_charges",
 }
 _NO_RESULTS = ("name", "parameters")  # of a calculator
-_MOST_FRAMES = 2000  # whose descriptions are parsed at once
-_DAMAGE = (BadItem, LookupError, TypeError, ValueError, AttributeError)  # JSON of any other shape than ASE writes
+_MOST_FRAMES = 500  # whose descriptions are parsed at once
+# What JSON of any other shape than ASE writes leads to.
+_DAMAGE = (
+    BadItem,
+    LookupError,
+    TypeError,
+    ValueError,
+    AttributeError,
+    ArithmeticError,
+)
 
 
 class TrajReader(ImageReader):
@@ -49,7 +60,6 @@ class TrajReader(ImageReader):
             (first,) = file.items([0])
             self.description = first.get("description")
             self._header = {key: first[key] for key in _HEADER if key in first}
-            self._frames_at_once = min(_MOST_FRAMES, 1 + BLOCK_ATOMS // max(1, first["numbers."]["ndarray"][0][0]))
 
     @contextmanager
     def _opened(self) -> Iterator[UlmFile]:
@@ -75,8 +85,8 @@ class TrajReader(ImageReader):
 
     def _runs(self, frames: list[int]) -> Iterator[Block]:
         with self._opened() as file:
-            for start in range(0, len(frames), self._frames_at_once):
-                part = frames[start : start + self._frames_at_once]
+            for start in range(0, len(frames), _MOST_FRAMES):
+                part = frames[start : start + _MOST_FRAMES]
                 done = 0
                 try:
                     for block in self._runs_among(file, part):
@@ -176,7 +186,7 @@ def _free_components(encoded: str, atoms: int) -> NDArray[np.bool_] | None:
 def _can_read(file: UlmFile, frame: int) -> bool:
     """An item is written after its arrays, so they are whole if it is."""
     try:
-        (item,) = file.items([frame])
-        return frame > 0 or isinstance(item["numbers."]["ndarray"][0][0], int)
-    except _DAMAGE:
+        file.items([frame])
+    except BadItem:
         return False
+    return True

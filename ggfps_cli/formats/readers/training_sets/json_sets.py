@@ -67,6 +67,7 @@ class JsonSetReader(Reader):
             if ends_before(wanted, frame + 1):
                 return
 
+    @np.errstate(all="ignore")  # infinite numbers pass, for screening to name their frame
     def _pymatgen(self, frame: int, record: dict) -> Block:
         structure = record["structure"]
         sites, lattice = structure["sites"], structure.get("lattice") or {}

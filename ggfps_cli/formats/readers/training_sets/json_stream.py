@@ -24,7 +24,7 @@ class BadJson(Exception):
 
 class JsonStream:
     def __init__(self, snapshot: Snapshot) -> None:
-        self._snapshot, self._pieces = snapshot, snapshot.text()
+        self._snapshot, self._pieces = snapshot, snapshot.text(LARGEST_VALUE // 8)
         self._decode = codecs.getincrementaldecoder("utf-8")("replace").decode
         self._parse = json.JSONDecoder().raw_decode
         self._text, self._at, self._has_all = "", 0, False

@@ -77,7 +77,7 @@ def test_reading_needs_no_ase():
     path, _ = WRITERS["traj"].write(water_run(2), Path())
     script = (
         "import sys; from ggfps_cli.formats.open_sources import ReadOptions, open_sources\n"
-        f"with open_sources(['{path}'], ReadOptions()) as (source,): print(len(*source.batches()), 'ase' in sys.modules)"
+        f"with open_sources(['{path}'], ReadOptions()) as (one,): print(len(*one.batches()), 'ase' in sys.modules)"
     )
     assert subprocess.run([sys.executable, "-c", script], capture_output=True, text=True).stdout == "2 False\n"
 
