@@ -71,6 +71,27 @@ def test_python_examples_run(beside_the_sample_data, code):
     assert len(names["picks"].indices)
 
 
+TRAINER = """
+import sys, ase.io
+frames = ase.io.read(sys.argv[sys.argv.index("--train_file") + 1], ":")
+assert all("REF_energy" in atoms.info and "REF_forces" in atoms.arrays for atoms in frames)
+"""
+
+
+def test_the_tutorial_runs_and_shows_what_it_says(shell):
+    page = ROOT / "docs/tutorial.md"
+    script = "\n".join(blocks_of(page, "sh"))
+    done = shell(f"set -euo pipefail\n{script}", mace_run_train=TRAINER)
+    assert done.returncode == 0, done.stderr
+    assert_outputs_exist(script)
+    assert all(shown in done.stdout for shown in blocks_of(page, "text"))
+    gains = re.findall(r"^ +(?:force RMSE|worst frames) +(\S+)", done.stdout.split("Verdict")[1], re.MULTILINE)
+    assert len(gains) == 4
+    assert all(float(gain) < 0.9 for gain in gains)
+    train, test = ([atoms.info["REF_energy"] for atoms in ase.io.read(name, ":")] for name in ("train.xyz", "test.xyz"))
+    assert (len(set(train)), len(set(test)), len({*train, *test})) == (28, 60, 88)
+
+
 RUN_MD = """
 import os, sys, ase.io
 from ase.build import bulk

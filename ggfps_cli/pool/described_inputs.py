@@ -126,6 +126,10 @@ class _DescribedInputs(Inputs):
         if not self._sources:
             for (shard, *_), origin in zip(self._runs, self._origins, strict=True):
                 names = ", ".join(entry.name for entry in shard.header.inputs)
+                if origin is None and shard.header.inputs[0].format == "atoms":
+                    raise InputError(
+                        f"This needs the frames, and {shard.path} was made from Atoms. Give those instead."
+                    )
                 if origin is None:
                     raise InputError(
                         f"This needs the frames of {names}, which is no longer where {shard.path} was made from it. "
