@@ -10,7 +10,6 @@ from ggfps_cli.formats import elements
 from ggfps_cli.formats.readers.dft.fortran_numbers import MEND, number
 from ggfps_cli.formats.readers.dft.log_reader import (
     BARE_ROW,
-    UNFINISHED,
     Handlers,
     LogReader,
     atom_count,
@@ -204,10 +203,7 @@ class EspressoReader(LogReader):
 
     def _close_last_step(self) -> None:
         if not (self._in_header or self._finished):
-            self.warn(UNFINISHED)
-            if self._step and "forces" not in self._step.per_atom:
-                self._step.per_frame.clear()  # its energy may be that of an iteration
-                self._step.per_atom.pop("magmoms", None)
+            self._step = self._unfinished(self._step, follows_others=len(self._store) > 0)
         self._close_step()
 
     def _end_of_run(self, _: str) -> None:

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from ggfps_cli.formats import elements
 from ggfps_cli.formats.readers.dft.fortran_numbers import MEND, number, numbers_in
 from ggfps_cli.formats.readers.dft.gaussian_axes import Orientations
-from ggfps_cli.formats.readers.dft.log_reader import UNFINISHED, Handlers, LogReader, optional, value_after
+from ggfps_cli.formats.readers.dft.log_reader import Handlers, LogReader, optional, value_after
 from ggfps_cli.formats.readers.dft.output_reader import OutputError
 from ggfps_cli.formats.readers.dft.steps import Step
 from ggfps_cli.frames import Flaw
@@ -177,9 +177,7 @@ class GaussianReader(LogReader):
 
     def _new_job(self, _: str = "") -> None:
         if self._step:
-            self.warn(UNFINISHED)
-            if "forces" not in self._step.per_atom:
-                self._step.per_frame.clear()  # its energy may not be the final one
+            self._step = self._unfinished(self._step, follows_others=bool(self._previous or len(self._store)))
         self._end_of_job()
 
     def _finish(self) -> None:

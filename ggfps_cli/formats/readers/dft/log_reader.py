@@ -100,6 +100,15 @@ class LogReader(OutputReader):
         self._put_back = line
         return rows
 
+    def _unfinished(self, step: Step | None, follows_others: bool) -> Step | None:
+        """What is to be kept of the step at which a job stopped without saying so."""
+        self.warn(UNFINISHED)
+        if step is None or "forces" in step.per_atom:
+            return step
+        if follows_others and self.options.allow_truncated:
+            return None
+        return Step(step.numbers, step.positions, step.cell, flaw=step.flaw)  # its energy may not be the final one
+
     def _add(self, step: Step) -> None:
         for name, values in step.per_atom.items():
             if len(values) != len(step.numbers):

@@ -123,6 +123,8 @@ class VaspReader(OutputReader):
         self._read_tables({name: [step.tables[name] for step in alike] for name in first.tables}, steps, run)
         if "stress" in steps.per_frame:  # one overflowed component spoils the tensor
             steps.per_frame["stress"][np.isnan(steps.per_frame["stress"]).any(axis=1)] = np.nan
+        if "free_energy" in steps.per_frame:  # subsets list it after the stress
+            steps.per_frame["free_energy"] = steps.per_frame.pop("free_energy")
         if run.free is not None:
             steps.per_atom["move_mask"] = move_mask(run.free, steps.cells)
         if self.options.steps in ("ml", "all"):
@@ -138,8 +140,9 @@ def read_cells(tables: list[Text], widths: list[int], markup: bytes = b"") -> ND
 
 
 def without_placeholders(step: IonicStep) -> IonicStep:
-    """A force field that has not learned yet prints zeros, which are no labels."""
+    """A force field that has not learned yet prints zeros, which are not the geometry's labels."""
     if step.machine_learned and step.values.get("free_energy") == 0:
+        step.flaw = Flaw.OTHER_GEOMETRY
         step.values.clear()
         for name in ("forces", "stress"):
             step.tables.pop(name, None)

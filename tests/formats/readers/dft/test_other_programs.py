@@ -239,3 +239,16 @@ def test_odd_dipole_is_left_out_and_the_frame_is_read(read_text):
     steps = made_steps(2)
     found = read_text(gaussian(steps).replace(" ***** Axes", " Dipole  = 1.0-100 2.0\n ***** Axes"))
     assert_holds(found, steps, Hartree, Hartree / Bohr)
+
+
+@pytest.mark.parametrize(
+    ("text", "mark"),
+    [((PW / "md.out").read_text(), "     Forces"), (gaussian(made_steps(3)), " ***** Axes")],
+    ids=["pw.x", "Gaussian"],
+)
+def test_job_killed_between_energy_and_forces(text, mark, read_text, caplog):
+    killed = text[: text.rindex(mark)]
+    found = read_text(killed)
+    assert (found.has_forces.tolist(), np.isnan(found.energies).tolist()) == ([1, 1, 0], [0, 0, 1])
+    assert "has not finished" in caplog.text
+    assert read_text(killed, allow_truncated=True).energies.tolist() == found.energies[:2].tolist()

@@ -78,7 +78,9 @@ def test_real_outcars_that_ase_refuses(shared_data, read):
     assert (vdw.energies.tolist(), vdw.forces[0].tolist()) == ([-33.36836054], [-0.056448, 0.108946, 0.296892])
     learning = shared_data / "outputs/vasp_ml/OUTCAR"
     assert read(learning).energies[:2].tolist() == [-24.12709802, -24.12724275]
-    assert read(learning, steps="ml").has_forces.tolist() == [False] * 2 + [True] * 8  # it had not learned yet
+    predicted = read(learning, steps="ml")  # the first two are zeros, printed before anything was learned
+    assert predicted.has_forces.tolist() == [False] * 2 + [True] * 8
+    assert predicted.flaws.tolist() == [Flaw.OTHER_GEOMETRY] * 2 + [Flaw.NONE] * 8
     assert read(shared_data / "outputs/vasp_unconverged/OUTCAR").flaws.tolist() == [1, 1, 0]
 
 
