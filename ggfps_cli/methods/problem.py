@@ -25,7 +25,7 @@ class Candidates:
     frames: FrameBatch | None = None  # all M, if they are held in memory
     read_frames: Callable[[Rows], Iterator[FrameBatch]] | None = None  # those of some ascending rows, in batches
     existing_frames: FrameBatch | None = None
-    sizes: NDArray[np.int64] | None = None  # (M,) the atoms of each frame; 0 where there are only features
+    sizes: NDArray[np.int64] | None = None  # (M,) the atoms of each frame; None where there are only features
     fchl19_cutoff: float | None = None  # None unless the descriptor is fchl19, which has a vector for each atom too
     own_features: bool = False  # the features are the user's, and may come from an array with a row for each atom
     resolution: float = 0.0  # a frame closer than this to a pick is a copy of it

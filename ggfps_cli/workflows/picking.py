@@ -25,7 +25,7 @@ def pick_from_pool(pool: Pool, n: int, options: MethodOptions, ranks: Ranks = SI
         frames=None if pool.chosen_descriptor or pool.own_features else pool.frames,
         read_frames=pool.frame_batches if pool.has_frames else None,
         existing_frames=pool.existing_frames,
-        sizes=pool.sizes,
+        sizes=None if pool.own_features and not pool.has_frames else pool.sizes,
         fchl19_cutoff=pool.descriptor.cutoff if pool.descriptor and pool.descriptor.name == DEFAULT.name else None,
         own_features=pool.own_features,
         resolution=pool.resolution,

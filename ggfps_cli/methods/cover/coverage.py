@@ -67,10 +67,9 @@ def _has_atom_features(candidates: Candidates) -> bool:
 
 
 def _atom_costs(candidates: Candidates, budget: int) -> NDArray[np.int64]:
-    shares = candidates.ranks.exchange(candidates.sizes)
-    sizes = np.concatenate([np.zeros(1, np.int64) if share is None else share for share in shares])
-    if not sizes.all():
+    if candidates.sizes is None:
         raise InputError("--budget counts atoms, and features alone have none. Give the trajectory too, or use -n.")
+    sizes = np.concatenate(candidates.ranks.exchange(candidates.sizes))
     if budget < sizes.min():
         raise InputError(f"--budget {budget} buys no frame: the smallest has {sizes.min():,} atoms. Raise it.")
     return sizes

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from ggfps_cli.descriptors.fchl19 import vectors as fchl19
 from ggfps_cli.descriptors.fchl19.layout import layout_of
+from ggfps_cli.errors import InputError
 from ggfps_cli.frames import FrameBatch, Rows, offsets_of
 from ggfps_cli.methods.problem import Candidates
 
@@ -91,6 +92,11 @@ class AtomSource:
     def _described(self, batch: FrameBatch, elements: tuple[int, ...]) -> Iterator[Environments]:
         elements = tuple(sorted({*elements, *self._existing_elements}))
         own = batch.atom_features
+        if self._cutoff is None and (own is None or np.isnan(own).any()):
+            raise InputError(
+                "--feature-key has a row for each atom in some frames, and one for the whole frame in others. "
+                "--method cover needs the same in all, so give only the inputs of one kind."
+            )
         width = layout_of(elements, pooled=False).width if own is None else own.shape[1]
         starts = np.unique(batch.offsets[:-1] * width // _VALUES_AT_ONCE, return_index=True)[1]
         for start, stop in pairwise([*starts, len(batch)]):

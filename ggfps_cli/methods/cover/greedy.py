@@ -34,7 +34,8 @@ class GreedySearch:
         means, own = targets.means(), self._own_falls()
 
         def scores_of(frames: Rows) -> NDArray[np.float64]:
-            return log_loss_falls(self._bounds[:, frames] + own[:, frames], means) * self._factors[frames]
+            falls = log_loss_falls(self._bounds[:, frames] + own[:, frames], means)
+            return (falls / targets.mean_boosts[:, None]).sum(axis=0) * self._factors[frames]
 
         scores = np.full(len(allowed), -np.inf)
         stale, batch = np.flatnonzero(allowed), _FIRST_BATCH

@@ -33,6 +33,7 @@ class Targets:
         self.own_weights = weights / (weights * counts).sum(axis=1, keepdims=True)  # (3, atoms), of the atom alone
         self.weights = np.zeros((3, len(self.squared_gaps)), np.float32)
         self.weights[:, self.columns] = self.own_weights * counts
+        self.mean_boosts = (self.own_weights * counts * frame_boosts).sum(axis=1)
 
     def offers(self, groups: Environments) -> NDArray[np.float32]:
         """(groups, columns): the squared gaps that each group of atoms would leave if it were the only pick."""
@@ -60,7 +61,7 @@ def terms(squared_gaps: NDArray[np.float32]) -> NDArray[np.float64]:
 
 
 def log_loss_falls(falls: NDArray[np.float64], means: NDArray[np.float64]) -> NDArray[np.float64]:
-    """How far ln loss falls for each column of `falls`, (3, frames), if the three means fall by that much."""
+    """(3, frames): how far ln loss falls through each of the three means, if they fall by `falls`."""
     # The falls are summed in float32, so they cannot tell what is left of a mean below a millionth of it.
     cubes, twelfths = -np.log1p(-np.minimum(falls[1:] / means[1:, None], 1 - 1e-6))
-    return (EXPONENTS[0] * falls[0] + EXPONENTS[1] / 3 * cubes + EXPONENTS[2] / 12 * twelfths) / EXPONENTS.sum()
+    return np.array([falls[0], cubes / 3, twelfths / 12]) * (EXPONENTS / EXPONENTS.sum())[:, None]

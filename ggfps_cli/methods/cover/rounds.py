@@ -1,5 +1,7 @@
 """Pick in rounds, each from a shortlist of frames that is small enough to hold in memory."""
 
+import itertools
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -34,7 +36,7 @@ class Rounds:
         self.picks: list[int] = []
         self.losses: list[float] = []
         self._survey, self._rarities, self._costs, self._budget_left = survey, rarities, costs, budget
-        self._seeds = iter(range(seed << 32, (seed + 1) << 32))
+        self._seeds = itertools.count(int(seed) << 32)
         self._boosts = survey.frame_forces**BOOST_POWER
         self._open = costs <= budget  # not picked, no copy of a pick, and still affordable
         self._covered = survey.existing()  # groups of atoms; the picks join them
@@ -63,10 +65,13 @@ class Rounds:
         # A shortlist that is only a part of the pool soon runs out of good frames.
         most = PICKS_PER_ROUND if (counts == 1).all() else min(PICKS_PER_ROUND, len(rows) // SHORTLISTED_PER_PICK + 1)
         picked: list[int] = []
+        twins = _Twins(frames, self._covered)
         while len(picked) < most and self._open[rows].any():
             best = search.best(self._open[rows])
-            self._open[rows[best]] = False
-            if search.helps(best) or not self._is_copy(frames, best, picked):
+            if not search.helps(best):
+                self._open[rows] &= ~twins.copies(picked)
+            if self._open[rows[best]]:
+                self._open[rows[best]] = False
                 search.add(best)
                 picked.append(best)
                 self._budget_left -= int(self._costs[rows[best]])
@@ -97,9 +102,19 @@ class Rounds:
             targets.accept(targets.offers(group)[0])
         return targets, owners[atoms]
 
-    def _is_copy(self, frames: Environments, place: int, picked: list[int]) -> bool:
-        """Whether every atom of this frame has a twin in the existing frames or the picks, this round's included."""
-        frame = frames.frames(np.array([place]))
-        groups = [*self._covered, frames.frames(np.array(picked, np.int64)).as_one_group()]
-        squares = np.min([squared_distances(frame, group)[0] for group in groups], axis=0)
-        return bool(squares.max() <= COPY_DISTANCE**2)
+
+class _Twins:
+    """Finds the frames of a shortlist that bring nothing new, because each of their atoms has a twin that is covered."""
+
+    def __init__(self, frames: Environments, covered: list[Environments]) -> None:
+        self._frames, self._unseen = frames, list(covered)
+        self._has_twin = np.zeros(len(frames.numbers), bool)
+        self._picks_seen = 0
+
+    def copies(self, picked: list[int]) -> NDArray[np.bool_]:
+        """For each frame, whether it is a copy, now that the frames at these places have been picked too."""
+        new = self._frames.frames(np.array(picked[self._picks_seen :], np.int64)).as_one_group()
+        squares = squared_distances(self._frames, Environments.joined([*self._unseen, new]).as_one_group())
+        self._has_twin |= squares[0] <= COPY_DISTANCE**2
+        self._unseen, self._picks_seen = [], len(picked)
+        return np.bincount(self._frames.owners, ~self._has_twin) == 0
