@@ -104,7 +104,7 @@ class Rounds:
 
 
 class _Twins:
-    """Finds the frames of a shortlist that bring nothing new, because each of their atoms has a twin that is covered."""
+    """Finds the frames of a shortlist that bring nothing new: each of their atoms has a twin that is covered."""
 
     def __init__(self, frames: Environments, covered: list[Environments]) -> None:
         self._frames, self._unseen = frames, list(covered)
