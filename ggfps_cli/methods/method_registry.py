@@ -139,7 +139,9 @@ def check_options(options: MethodOptions, **asked: bool) -> None:
     unusable = [field.name for field in fields(options) if getattr(options, field.name) != getattr(usable, field.name)]
     unusable += [ability for ability, needed in asked.items() if needed and ability not in entry.abilities]
     if unusable:
-        raise InputError(f"--method {options.method} cannot honour {', '.join(map(flag, unusable))}. Leave it out.")
+        able = [name for name, other in METHODS.items() if {*unusable} <= {*other.options, *other.abilities}]
+        mend = f"Leave it out, or use --method {' or '.join(able)}." if able else "Leave it out."
+        raise InputError(f"--method {options.method} cannot honour {', '.join(map(flag, unusable))}. {mend}")
     if options.budget is not None and not (isinstance(options.budget, Integral) and options.budget >= 1):
         raise InputError(f"--budget must be a whole number of atoms from 1 up, not {options.budget!r}")
     if options.start is not None and options.init is not None:

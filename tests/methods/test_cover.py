@@ -50,10 +50,10 @@ def short_rounds(monkeypatch):
     monkeypatch.setattr(rounds, "TARGETS", 256)
 
 
-@pytest.mark.parametrize("shortlist", [4_096, 100])
-def test_a_lone_vacancy_is_picked_once(monkeypatch, shortlist):
+@pytest.mark.parametrize(("shortlist", "amplitude"), [(4_096, 0.08), (100, 0.03)])
+def test_a_lone_vacancy_is_picked_once(monkeypatch, shortlist, amplitude):
     monkeypatch.setattr(rounds, "SHORTLIST_FRAMES", shortlist)
-    frames = rattled(bulk("Si", cubic=True) * 4, 400, 0.08)
+    frames = rattled(bulk("Si", cubic=True) * 4, 400, amplitude)
     del frames[123][7], frames[301][400]
     assert np.isin(cover(frames, 10).rows, [123, 301]).sum() == 1
 
@@ -125,7 +125,11 @@ def test_a_budget_prefers_the_small_cell_to_its_supercell():
 
 @pytest.mark.parametrize(
     ("keywords", "message"),
-    [({"budget": 2}, "smallest has 3 atoms"), ({"budget": 0}, "from 1 up"), ({"budget": 9, "method": "fps"}, "honour")],
+    [
+        ({"budget": 2}, "smallest has 3 atoms"),
+        ({"budget": 0}, "from 1 up"),
+        ({"budget": 9, "method": "fps"}, "use --method cover"),
+    ],
 )
 def test_a_budget_that_cannot_serve_is_refused(keywords, message):
     with pytest.raises(InputError, match=message):

@@ -9,7 +9,7 @@ from ggfps_cli.methods.cover.axes import Axes
 from ggfps_cli.methods.cover.draws import chances_by_rank, draw
 from ggfps_cli.methods.cover.environments import Environments
 from ggfps_cli.methods.cover.greedy import GreedySearch
-from ggfps_cli.methods.cover.loss import EXPONENTS, LEAST_GAP, WIDEST_GAP, Targets
+from ggfps_cli.methods.cover.loss import EXPONENTS, FAR_OUT, LEAST_GAP, WIDEST_GAP, Targets
 from ggfps_cli.methods.cover.nearest import squared_distances
 
 
@@ -75,12 +75,14 @@ def test_a_draw_keeps_the_rarest_of_each_group_and_estimates_sums():
 
 def test_the_lazy_search_picks_what_trying_every_frame_picks():
     frames, rng = made_up(150, 32), np.random.default_rng(1)
+    frames.vectors[::20] *= 5
     atoms = np.sort(rng.choice(len(frames.numbers), 300, replace=False))
     owners, counts, factors = frames.owners[atoms], rng.uniform(1, 4, 300), rng.uniform(0.5, 2, 150)
     targets = Targets(frames.atoms(atoms), counts, factors[owners])
     search = GreedySearch(frames, factors, targets, owners)
 
-    offers = np.sqrt(plain_squared_distances(frames.atoms(atoms), frames) + LEAST_GAP**2)
+    scales = np.minimum(1, FAR_OUT / np.linalg.norm(frames.vectors[atoms], axis=1))
+    offers = np.sqrt(plain_squared_distances(frames.atoms(atoms), frames) * scales**2 + LEAST_GAP**2)
     weights = np.array([1 / factors[owners], frames.squared_forces[atoms], np.ones(300)])
     weights /= (weights @ counts)[:, None]
 

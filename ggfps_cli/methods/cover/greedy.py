@@ -14,7 +14,7 @@ _falls = Kernel("ggfps_cli.methods.cover.cover_kernel", "falls")
 
 
 class GreedySearch:
-    """A frame's score is the fall of ln loss, times its factor.
+    """A frame's score is the fall of ln loss, times its factor, over the mean boost of each average's targets.
 
     Gaps only shrink, so what a frame could take off the three means only shrinks too. An old figure is therefore an
     upper bound, and a step needs to recompute only the frames whose bound could still win.

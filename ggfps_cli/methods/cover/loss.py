@@ -14,10 +14,12 @@ from numpy.typing import NDArray
 from ggfps_cli.methods.cover.environments import Environments
 from ggfps_cli.methods.cover.nearest import TiledAtoms
 
-EXPONENTS = np.array([1.0, 1.0, 0.3])  # of the three averages in the loss, before they are scaled to a sum of 1
-FORCE_POWER = 1.0
+EXPONENTS = np.array([1.0, 0.5, 0.2])  # of the three averages in the loss, before they are scaled to a sum of 1
 # In units of an element's spread. Even a picked atom has the least gap, and an element without picks the widest.
 LEAST_GAP, WIDEST_GAP = 0.04, 30.0
+# The gap of an atom that lies further than this from its element's mean is scaled down in proportion. Once one vacancy
+# is picked, the next then counts as covered, although the two differ more than two ordinary sites do.
+FAR_OUT = 4.0
 
 
 class Targets:
@@ -28,8 +30,10 @@ class Targets:
         self._tiled = TiledAtoms(atoms)
         self.columns = self._tiled.columns
         self.squared_gaps = np.full(self._tiled.column_count, WIDEST_GAP**2, np.float32)
+        self._scales = np.ones(len(self.squared_gaps), np.float32)
+        self._scales[self.columns] = 1 / np.maximum(1, (atoms.vectors**2).sum(axis=1) / FAR_OUT**2)
         # Dividing by the boost cancels it between frames that are alike, so a quiet part of the pool loses nothing.
-        weights = np.array([1 / frame_boosts, atoms.squared_forces**FORCE_POWER, np.ones(len(counts))])
+        weights = np.array([1 / frame_boosts, atoms.squared_forces, np.ones(len(counts))])
         self.own_weights = weights / (weights * counts).sum(axis=1, keepdims=True)  # (3, atoms), of the atom alone
         self.weights = np.zeros((3, len(self.squared_gaps)), np.float32)
         self.weights[:, self.columns] = self.own_weights * counts
@@ -38,6 +42,7 @@ class Targets:
     def offers(self, groups: Environments) -> NDArray[np.float32]:
         """(groups, columns): the squared gaps that each group of atoms would leave if it were the only pick."""
         squares = self._tiled.squared_distances(groups)
+        squares *= self._scales
         squares += np.float32(LEAST_GAP**2)
         return squares
 

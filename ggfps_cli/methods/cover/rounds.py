@@ -18,7 +18,6 @@ from ggfps_cli.runtime.progress import Advance
 TARGETS = 4_096
 SHORTLIST_FRAMES, SHORTLIST_ATOMS, LEAST_SHORTLIST = 4_096, 2**19, 32
 PICKS_PER_ROUND, SHORTLISTED_PER_PICK = 256, 8
-BOOST_POWER = 1.0  # of a frame's mean squared force: among frames that cover alike, the strained one teaches more
 COPY_DISTANCE = 3e-3  # in units of an element's spread
 
 
@@ -37,7 +36,8 @@ class Rounds:
         self.losses: list[float] = []
         self._survey, self._rarities, self._costs, self._budget_left = survey, rarities, costs, budget
         self._seeds = itertools.count(int(seed) << 32)
-        self._boosts = survey.frame_forces**BOOST_POWER
+        # Of two frames that cover alike, the one with the higher forces teaches a potential more.
+        self._boosts = np.sqrt(survey.frame_forces)
         self._open = costs <= budget  # not picked, no copy of a pick, and still affordable
         self._covered = survey.existing()  # groups of atoms; the picks join them
         self._witnesses: Targets | None = None
