@@ -63,7 +63,7 @@ def units_in_list(text: str) -> dict[str, str] | None:
     if style := LAMMPS_STYLES.get(text.strip().lower()):
         return style.by_quantity()
     stated: dict[str, str] = {}
-    for part in re.split("[,;]", re.sub(r"[\"'{}\[\]]", "", text)):
+    for part in re.split("[,;]", re.sub(r"[\"'{}\[\]]", "", text[:2000])):
         if named := re.findall(r"([^\s:=]+)\s*[:=]\s*(.*?)\s*(?=[^\s:=]+\s*[:=]|$)", part):
             stated |= {name: unit for name, unit in named if quantity_of(name)}
         elif (bare := _bare_units([part.strip()]) or _bare_units(re.split(r"[\s_-]+", part))) is not None:

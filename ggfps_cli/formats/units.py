@@ -140,7 +140,7 @@ def parse_unit(text: str | None, dimension: Dimension) -> Unit | None:
 def _normalised(text: str, dimension: Dimension) -> str:
     spelled = unicodedata.normalize("NFKC", text[:100]).strip().lower().replace("−", "-")
     spelled = re.sub(r"[_ -]per[_ -]", "/", spelled)
-    spelled = re.sub(r"\ba_?0\b", "bohr", spelled).replace("e_h", "eh")
+    spelled = re.sub(r"\ba_?0\b|(?<=/)a\.?u\b", "bohr", spelled).replace("e_h", "eh")
     spelled = re.sub(r"electron[_ -]volt", "electronvolt", spelled)
     spelled = re.sub(r"\b(kcal|kj)[_ -]?mole?(?![-^*a-z])", r"\1/mol", spelled)
     if re.fullmatch(r"a\.? ?u\.?|atomic([ _]units?)?", spelled):

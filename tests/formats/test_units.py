@@ -26,6 +26,7 @@ FRAME = "1\nProperties=species:S:1:pos:R:3:forces:R:3 energy=1 {}\nH 1 0 0 1 0 0
         ("kJ mol-1 nm-1", FORCE, units.kJ / units.mol / units.nm),
         ("kJ/(mol*Angstrom)", FORCE, units.kJ / units.mol),
         ("atomic_unit", FORCE, units.Hartree / units.Bohr),
+        ("Ry/au", FORCE, units.Ry / units.Bohr),
         ("Newton", FORCE, units.J / units.m),
         ("eV/Å^3", STRESS, 1),
         ("eV Å⁻³", STRESS, 1),

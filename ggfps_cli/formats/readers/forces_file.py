@@ -79,7 +79,8 @@ def _are_vectors(values: NDArray) -> bool:
 
 def steps_of(block: Block) -> NDArray | None:
     key = keys.find("step", block.per_frame)
-    return block.per_frame[key]().ravel() if key else None
+    steps = block.per_frame[key]().ravel() if key else None
+    return steps if steps is not None and steps.dtype.kind in "iuf" and len(steps) == len(block.frame) else None
 
 
 def program_energies(block: Block) -> NDArray[np.float64] | None:

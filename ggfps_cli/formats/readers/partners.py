@@ -168,7 +168,7 @@ class PairedReader(Reader):
     def _check_steps(self, block: Block, name: str, matched: NDArray[np.bool_], steps: NDArray) -> None:
         """For the inputs that cannot list their steps in advance, and were paired frame by frame."""
         own = steps_of(block)
-        if own is not None and len(own) == len(matched) and (own[matched] != steps).any():
+        if own is not None and (own[matched] != steps).any():
             row = (own[matched] != steps).argmax()
             problem = f"it is step {own[matched][row]}, but step {steps[row]} in {name}. Print both at the same steps."
             raise self.error(problem, block.frame[matched][row])

@@ -32,6 +32,7 @@ class Reader(ABC):
     format: str
     has_geometry = True
     feature_key: str | None = None  # features that the file offers without --feature-key
+    is_portable = True  # false if other programs would misread a copy of its frames, so that a subset is converted
     reads_forces_file = False  # it reads request.forces_file itself; otherwise that is paired with it as an XYZ file
 
     def __init__(self, request: Request) -> None:

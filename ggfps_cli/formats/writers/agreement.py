@@ -14,6 +14,8 @@ from ggfps_cli.formats.units_across_inputs import first_block
 
 def may_copy_verbatim(picks: Sequence[tuple[LabelledSource, NDArray[np.int64]]]) -> bool:
     """False if the inputs' picked frames differ in a unit or in a label's name, so that all must be converted."""
+    if not all(source.reader.is_portable for source, _ in picks):
+        return False
     if len(picks) < 2:
         return True
     met: dict[str, set[object]] = defaultdict(set)

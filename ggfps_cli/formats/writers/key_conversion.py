@@ -9,6 +9,7 @@ from ggfps_cli.formats import keys
 from ggfps_cli.formats.labelled import LabelledBlock
 from ggfps_cli.formats.readers.reader import Reader
 from ggfps_cli.formats.unit_choice import FileUnit
+from ggfps_cli.formats.unit_keys import quantity_of
 from ggfps_cli.formats.units import UNKNOWN, Unit, size_of
 
 _VOIGT = [[0, 5, 4], [5, 1, 3], [4, 3, 2]]  # xx yy zz yz xz xy
@@ -46,6 +47,9 @@ class KeyConversion:
                 info[usual] = self._label_tensors(name, tensors[name])
             if name.lower() != usual:
                 info[self._name_of_other(name, is_label=bool(usual))] = self._converted(name, values, per_atom=False)
+        for name, text in self._scales.key_units.items():
+            if name in info and name in others and _keeps_unit(name, text):
+                info[f"{name}_unit"] = np.full(len(self._batch), text)
         return info
 
     def _tensor_labels(self, names: list[str]) -> dict[str, str]:
@@ -55,6 +59,8 @@ class KeyConversion:
         own = [name for name in names if keys.family(name) in wanted - {()}]
         if not own and not self._plain_names_are_foreign():
             own = [name for name in names if keys.is_plain(name)]
+        # A key such as `stress_kbar` is most likely a program's raw output, which may have the other sign.
+        own = [name for name in own if not keys.unit_in_name(name)]
         own = [name for name in own if not (keys.is_stress(name) and self._stress_unit_is_unclear(name))]
         chosen: dict[str, str] = {}
         for name in sorted(own, key=lambda name: name not in ("stress", "virial")):
@@ -95,7 +101,7 @@ class KeyConversion:
         """A key that is not a label. One whose name has its unit in it stays in that unit."""
         if keys.unit_in_name(name):
             return values
-        if quantity := _quantity_of(name, values, per_atom):
+        if quantity := _convertible_quantity(name, values, per_atom):
             unit = self._unit_of(name, quantity)
             if unit:
                 return values if unit.size == 1 else values.astype(np.float64) * unit.size
@@ -152,11 +158,17 @@ class KeyConversion:
         return energy if energy and energy.size != 1 else fallback
 
 
+def _keeps_unit(name: str, stated: str) -> bool:
+    """Whether a key stays in its stated unit because we do not know that, and so needs to go on saying it."""
+    quantity = quantity_of(name)
+    return quantity is not None and not keys.unit_in_name(name) and FileUnit.of(quantity, stated).is_unreadable()
+
+
 def _has_usual_name(name: str) -> bool:
     return keys.is_plain(name) and not keys.unit_in_name(name)
 
 
-def _quantity_of(name: str, values: NDArray, per_atom: bool) -> str | None:
+def _convertible_quantity(name: str, values: NDArray, per_atom: bool) -> str | None:
     """What a key holds, if both its name and its shape say so: `virial_ratio=2.0` is no virial."""
     width = math.prod(values.shape[1:])
     if values.dtype.kind not in "iuf":

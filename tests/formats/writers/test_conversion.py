@@ -57,7 +57,7 @@ def test_only_real_stresses_and_virials_are_converted():
 
 
 @pytest.mark.parametrize(
-    "info", ["stress={} stress_unit=GPa", "Stress={} StressUnits=GPa", "stress_GPa={}", "stress={} units=GPa"]
+    "info", ["stress={} stress_unit=GPa", "Stress={} StressUnits=GPa", "stress={} units=GPa"]
 )
 def test_a_stress_has_its_own_unit(info):
     assert converted(xyz(info.format(tensor(3))))[0]["stress"][0, 0] == pytest.approx(3 * units.GPa)
@@ -122,3 +122,8 @@ def test_labels_of_unknown_unit_beside_known_ones(caplog):
     assert "not known" not in caplog.text
     check(xyz("energy=1"))
     assert "md17.xyz: its energy unit is not known" in caplog.text
+
+
+def test_keys_that_are_not_converted_keep_their_stated_unit():
+    (got,) = converted(xyz(f"energy=1 stress_kbar={tensor(3)} mc_energy=2.0 mc_energy_unit=K"), energy_unit="meV")
+    assert (got["stress_kbar"][0], got["mc_energy"], got["mc_energy_unit"], "stress" in got) == (3, 2, "K", False)

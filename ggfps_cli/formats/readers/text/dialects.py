@@ -27,7 +27,7 @@ _IPI_QUANTITY = re.compile(r"(\w+)\{([^}]*)\}")
 _IPI_NAMES = {"positions": ("positions", "x_centroid"), "forces": ("forces", "f_centroid")}
 _ORCA = re.compile(r"ORCA AIMD (\w+) Step")
 _ORCA_NAMES = {"Position": "positions", "Force": "forces", "Velocity": "velocities"}
-_ORCA_UNIT = re.compile(r"Unit is\s+([^\s,]+)")
+_ORCA_UNIT = re.compile(r"Unit\s+is\s+([^\s,]+)")
 _STEP_IN_WORDS = re.compile(r"(?:Step:|ORCA AIMD \w+ Step)\s*(\d{1,18})")  # i-PI and ORCA
 _UNIT_AFTER_VALUE = r"\s*=\s*\S+\s+((?i:hartrees?|ha|eh|ry|rydberg|m?ev|kcal/mol|kj/mol|a\.u\.))(?![^\s,;])(?!\s*=)"
 _ROLE_IN_NAME = re.compile(r"(?i)(?<![a-z])(?:(pos|positions?|coords?)|(frc|forces?)|(vel|velocity|velocities))\.")
@@ -84,7 +84,7 @@ def ipi_column(comments: Comments) -> str | None:
 
 def steps_in(comments: Comments, dialect: str) -> NDArray[np.int64] | None:
     """The MD step of each frame, if all have one."""
-    if key := "i" if dialect == CP2K else find("step", comments.keys):
+    if key := "i" if dialect == CP2K and "i" in comments.keys else find("step", comments.keys):
         steps = comments.values(key)
         return steps if steps.dtype.kind == "i" and steps.ndim == 1 else None
     if not _STEP_IN_WORDS.search(comments.lines(1)[0]):

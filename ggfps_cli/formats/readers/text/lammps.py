@@ -82,7 +82,7 @@ class LammpsReader(TextReader):
 
     @np.errstate(all="ignore")  # an infinite box passes through, for screening to name its frame
     def _block(self, text: bytearray, frames: NDArray, spans: NDArray, headers: list[dict[str, str]]) -> Block:
-        names = [_usual_spelling(name) for name in headers[0]["columns"].split()]
+        names = [_usual_spelling(name) for name in headers[0]["columns"].replace("\0", " ").split()]
         axes = _coordinate_columns(names)
         if axes is None or not _WORDS & set(names):
             raise self.error(f"the dump needs `type` or `element`, and x y z. It has: {' '.join(names)}.", frames[0])

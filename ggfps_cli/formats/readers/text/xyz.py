@@ -15,7 +15,13 @@ from ggfps_cli.formats.readers.text import dialects
 from ggfps_cli.formats.readers.text.chunks import ATOMS, END, MOST_ATOMS, SIZE, START, TextChunk, TextReader
 from ggfps_cli.formats.readers.text.columns import Columns, scan_kernel, tokens_at
 from ggfps_cli.formats.readers.text.comments import CommentLines, Comments
-from ggfps_cli.formats.readers.text.xyz_cells import VEC_LINE, cell_from_vec_lines, move_cell_from_keys, vec_lines_at
+from ggfps_cli.formats.readers.text.xyz_cells import (
+    VEC_LINE,
+    cell_from_vec_lines,
+    has_short_lattice,
+    move_cell_from_keys,
+    vec_lines_at,
+)
 from ggfps_cli.formats.readers.text.xyz_properties import Property, declared_width, pop_atomic_numbers, properties_of
 from ggfps_cli.formats.streams import decoded
 
@@ -37,6 +43,7 @@ class XyzReader(TextReader):
         self.first_comment = comments.lines(1)[0]
         self.format = dialects.dialect_of(comments, self._width(chunk.text, chunk.spans[0]))
         self._vec_lines = len(vec_lines_at(chunk.text, chunk.spans[0, END]))
+        self.is_portable = dialects.ipi_column(comments) in (None, "positions") and not has_short_lattice(comments)
         dialects.check_role(self, self.first_comment, holds)
 
     def _find_frames(self, text: bytearray, length: int) -> NDArray[np.int64]:

@@ -30,6 +30,12 @@ def move_cell_from_keys(block: Block, comments: Comments, reader: Reader) -> Non
             raise reader.error("its Lattice lies inside another value. Close the quote before it.", block.frame[0])
 
 
+def has_short_lattice(comments: Comments) -> bool:
+    """Whether this one frame's Lattice is three numbers, which the format allows but ASE refuses."""
+    key = find("Lattice", comments.keys)
+    return key is not None and comments.values(key).shape == (1, 3)
+
+
 def _lattices(key: str, values: NDArray, block: Block, reader: Reader) -> NDArray[np.float64]:
     """Three numbers are the edges of an upright box, as the format's specification has it."""
     if values.dtype.kind in "if" and values[0].size in (3, 9):

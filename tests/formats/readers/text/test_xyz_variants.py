@@ -8,12 +8,14 @@ from ase.constraints import FixAtoms, FixCartesian
 
 from ggfps_cli.errors import InputError
 
+CUBE = "4 0 0 0 4 0 0 0 4"
 FRAME = '2\nLattice="{}" Properties=species:S:1:pos:R:3\nSi 0 0 0\nSi 1 1 1.5\n'
 
 
-def test_a_lattice_of_three_numbers_is_an_upright_box(read):
+def test_a_lattice_of_three_numbers_is_an_upright_box(read, extract):
     Path("a.xyz").write_text(FRAME.format("4 5 6") + FRAME.format("4 0 0 1 5 0 0 0 6"))
     assert read("a.xyz").cells.tolist() == [[[4, 0, 0], [0, 5, 0], [0, 0, 6]], [[4, 0, 0], [1, 5, 0], [0, 0, 6]]]
+    assert ase.io.read(extract({"a.xyz": [0]}, "out.xyz")).cell.lengths().tolist() == [4, 5, 6]
 
 
 @pytest.mark.parametrize("pbc", [[True] * 3, [True, True, False]])
@@ -45,9 +47,9 @@ def test_vec_lines_that_do_not_fit(second, message, read):
 
 
 def test_joined_files_may_each_start_with_a_byte_order_mark(read, extract):
-    Path("a.xyz").write_text(("\ufeff" + FRAME.format("4 5 6")) * 3)
+    Path("a.xyz").write_text(("\ufeff" + FRAME.format(CUBE)) * 3)
     assert len(read("a.xyz").frame) == 3
-    assert extract({"a.xyz": [0, 2]}, "out.xyz").read_text() == FRAME.format("4 5 6") * 2
+    assert extract({"a.xyz": [0, 2]}, "out.xyz").read_text() == FRAME.format(CUBE) * 2
 
 
 @pytest.mark.parametrize(
