@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable
+from functools import cached_property
 
 import h5py
 import numpy as np
@@ -29,22 +30,36 @@ class MaceReader(Hdf5Reader):
         return dict.fromkeys(paths, 1)
 
     def _frames_in(self, group: h5py.Group) -> NamedArrays:
-        arrays: dict[str, Array] = {}
-        for path, dataset in datasets_under(group).items():
-            folder, _, name = path.removeprefix(f"{group.name}/").rpartition("/")
-            # The weights get the names that MACE looks for in extended XYZ.
-            if folder == "property_weights":
-                arrays[f"config_{name}_weight"] = dataset
-            elif not folder and name.endswith("weight"):
-                arrays[f"config_{name}"] = dataset
-            elif not (dataset.dtype.kind in "SO" and whole(dataset).tolist() == "None"):
-                arrays[name] = dataset
-        present = {name: array for name, array in arrays.items() if not _is_placeholder(name, arrays)}
-        return NamedArrays(self, present, CUSTOMARY_EV_ANGSTROM)
+        arrays = _arrays_in(group)
+        missing = {name for name in arrays if _is_placeholder(name, arrays)}
+        if "forces" in missing and not self._has_real_forces:
+            self.warn("it is unlabelled: all its forces are zeros of weight 0. They are read as zeros.")
+            missing.remove("forces")
+        return NamedArrays(self, {name: arrays[name] for name in arrays if name not in missing}, CUSTOMARY_EV_ANGSTROM)
+
+    @cached_property
+    def _has_real_forces(self) -> bool:
+        with self.opened() as file:
+            frames = (_arrays_in(file[path]) for path in self.groups)
+            return any("forces" in arrays and not _is_placeholder("forces", arrays) for arrays in frames)
 
     def cut(self, group: h5py.Group, frames: NDArray[np.int64]) -> Cut:
         """A group is one frame, so it is copied whole."""
         return Cut({}, {}, lambda: group)
+
+
+def _arrays_in(group: h5py.Group) -> dict[str, Array]:
+    arrays: dict[str, Array] = {}
+    for path, dataset in datasets_under(group).items():
+        folder, _, name = path.removeprefix(f"{group.name}/").rpartition("/")
+        # The weights get the names that MACE looks for in extended XYZ.
+        if folder == "property_weights":
+            arrays[f"config_{name}_weight"] = dataset
+        elif not folder and name.endswith("weight"):
+            arrays[f"config_{name}"] = dataset
+        elif not (dataset.dtype.kind in "SO" and whole(dataset).tolist() == "None"):
+            arrays[name] = dataset
+    return arrays
 
 
 def _is_placeholder(name: str, arrays: dict[str, Array]) -> bool:
