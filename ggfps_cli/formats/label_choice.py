@@ -80,6 +80,10 @@ class LabelChooser:
             return None
         if force_key or not self.energy_key:
             self.energy_key = name
+        if values.dtype.kind in "UO" and any(map(_starts_as_number, values.ravel().tolist())):
+            self._reader.warn(
+                f"{name} holds text that starts as a number, which counts as missing. Write a bare number."
+            )
         return name, _as_numbers(values.ravel())
 
     def _usual_energy(self, block: Block, force_key: str | None) -> str | None:
@@ -117,6 +121,10 @@ def _force_vectors(block: Block, name: str) -> NDArray[np.float64] | None:
         return None
     vectors = np.ascontiguousarray(values, np.float64)
     return -vectors if is_gradient(name) else vectors
+
+
+def _starts_as_number(value: object) -> bool:
+    return isinstance(value, str) and value.lstrip(" +-.")[:1].isdecimal()
 
 
 def _as_numbers(values: NDArray) -> NDArray[np.float64]:

@@ -84,3 +84,10 @@ def test_features_are_per_frame_or_the_mean_over_atoms(read):
 def test_isolated_atom_tags(read):
     got = read(frames(*[("", f"config_type={tag}") for tag in ("IsolatedAtom", "isolated_atom", "fcc")]))
     assert got.tagged_isolated.tolist() == [True, True, False]
+
+
+def test_an_energy_written_as_text_is_not_dropped_in_silence(read, caplog):
+    assert np.isnan(read(frames(("forces", "energy=None"))).energies).all()
+    assert not caplog.text
+    assert np.isnan(read(frames(("forces", 'energy="-76.4 Ha"'))).energies).all()
+    assert "energy holds text" in caplog.text

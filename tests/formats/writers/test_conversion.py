@@ -56,9 +56,7 @@ def test_only_real_stresses_and_virials_are_converted():
     assert (got["virial_ratio"], got["mises_stress"]) == (2, 7)
 
 
-@pytest.mark.parametrize(
-    "info", ["stress={} stress_unit=GPa", "Stress={} StressUnits=GPa", "stress={} units=GPa"]
-)
+@pytest.mark.parametrize("info", ["stress={} stress_unit=GPa", "Stress={} StressUnits=GPa", "stress={} units=GPa"])
 def test_a_stress_has_its_own_unit(info):
     assert converted(xyz(info.format(tensor(3))))[0]["stress"][0, 0] == pytest.approx(3 * units.GPa)
 
