@@ -12,7 +12,7 @@ from ase.io.trajectory import TrajectoryWriter
 from ase.stress import full_3x3_to_voigt_6_stress
 from numpy.typing import NDArray
 
-from ggfps_cli.formats.readers.through_ase.ase_files import TrajReader
+from ggfps_cli.formats.readers.through_ase.traj import TrajReader
 from ggfps_cli.formats.writers.conversion import ConvertedBlock, ConvertedFrame
 from ggfps_cli.formats.writers.destination import Destination
 from ggfps_cli.formats.writers.frame_by_frame import frames_of
