@@ -94,12 +94,11 @@ class UnitChooser:
                     f"its {quantity} unit '{own.text[:40]}' is not known. Give --{option}-unit: {EXAMPLES[option]}, "
                     f"or {UNKNOWN} to take the numbers as they are."
                 )
-            if own.unit and own.unit != used:
+            if own.unit and used and own.unit != used:
                 tell = self._reader.warn if own.basis == Basis.STATED else self._reader.note
-                name = used.name if used else UNKNOWN
-                tell(f"the options make its {quantity} unit {name}, which replaces the file's {own.unit.name}.")
-            elif own.unit and own.basis in doubtful and quantity not in ("cell", *self._chosen):
-                assumed[quantity] = own.unit.name
+                tell(f"the options make its {quantity} unit {used.name}, which replaces the file's {own.unit.name}.")
+            elif used and own.basis in doubtful and quantity not in ("cell", *self._chosen):
+                assumed[quantity] = used.name
         # Many programs print lengths in Å, yet forces in atomic units.
         is_derived = "force" in quantities and self._force_follows_energy(scales.in_file)
         if is_derived and scales.force and scales.force.name in ("hartree/Å", "rydberg/Å"):

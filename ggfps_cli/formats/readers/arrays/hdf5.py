@@ -16,8 +16,6 @@ from ggfps_cli.formats.readers.arrays.hdf5_reader import (
     DEEPEST,
     Hdf5Reader,
     datasets_under,
-    open_hdf5,
-    text_attribute,
     units_of,
 )
 from ggfps_cli.formats.readers.arrays.named_arrays import NamedArrays
@@ -26,8 +24,6 @@ from ggfps_cli.formats.readers.arrays.rows import Array, Cut, readable, whole
 from ggfps_cli.formats.readers.reader import Request
 from ggfps_cli.formats.unit_keys import is_unit_key
 from ggfps_cli.formats.units import Basis, Units
-
-__all__ = ["DatasetReader", "open_hdf5", "text_attribute"]
 
 _SHARED_KEYS = {*f"{NUMBER_KEYS},{SPECIES_KEYS},{CELL_KEYS},{ANGLE_KEYS},{PBC_KEYS}".lower().split(",")}
 
