@@ -20,6 +20,21 @@ def rows_of(folder):
     return [pytest.param(table.parent, row, id=row["arguments"].split()[0]) for row in rows]
 
 
+def cubes(*edges):
+    return lambda images: np.allclose([atoms.cell for atoms in images], np.multiply.outer(edges, np.eye(3)))
+
+
+# What a row's `of_note` says of its frames.
+OF_NOTE = {
+    "abacus-md-dump/MD_dump": [cubes(9)],
+    "aims-md/aims.out": [cubes(6), lambda images: np.allclose(images[3].positions[0], [1.94997, 2.02356, 1.96637])],
+    "cp2k-strides/w-pos-1.xyz": [cubes(9, 9.04, 9.08)],
+    "n2p2-units/input.data": [cubes(9), lambda images: images[0].get_potential_energy() == -14.2],
+    "qe-cpx/cp.pos": [cubes(9), lambda images: np.allclose(images[0].positions[0], [1.96757, 2.03009, 2.01014])],
+    "torchsim-cell/md.h5": [lambda images: np.allclose(images[0].cell, [[5, 0, 0], [2.5, 4.33, 0], [1, 1, 5]])],
+}
+
+
 @pytest.mark.parametrize(("folder", "row"), rows_of("cases") + rows_of("outputs"))
 def test_candidates_elements_and_forces(folder, row):
     words = [str(folder / word) if (folder / word).exists() else word for word in row["arguments"].split()]
@@ -31,3 +46,5 @@ def test_candidates_elements_and_forces(folder, row):
         assert sorted({symbol for atoms in images for symbol in atoms.symbols}) == sorted(row["elements"].split())
     norms = [np.linalg.norm(atoms.get_forces(apply_constraint=False)) for atoms in images]
     assert np.mean(norms) == pytest.approx(float(row["mean_l2_force_norm_eV_per_A"]), rel=2e-5)
+    for holds in OF_NOTE.get(row["arguments"].split()[0], []):
+        assert holds(images), row["of_note"]

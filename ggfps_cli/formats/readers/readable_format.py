@@ -10,11 +10,11 @@ Opener = Callable[[Request], Reader]
 
 @dataclass(frozen=True)
 class ReadableFormat:
-    names: tuple[str, ...]  # for --format; they include the `format` of each of its readers
+    names: tuple[str, ...]  # for --format; the `format` of each of its readers is among them
     open: Opener
     magic: bytes | None = None  # a pattern for the start of the file
     suffixes: tuple[str, ...] = ()
-    streamed: bool = False  # it reads a compressed file as it is; the others get a decompressed copy
+    streamed: bool = False  # its reader decompresses as it goes; other readers get a decompressed copy
 
 
 class FormatList(list[ReadableFormat]):

@@ -108,6 +108,8 @@ def test_cp2k_run_with_a_changing_cell_needs_its_cell_file(read):
         read(path)
     Path("w-1.cell").write_text("".join(f"{f.step} 0 {9 + f.step} 0 0 0 9 0 0 0 9 1\n" for f in RUN))
     assert read(path, cell="w-1.cell").cells[:, 0, 0].tolist() == [9, 19, 29, 39]
+    Path("w-1.cell").write_text("".join(f"{step} 0 {9 + step} 0 0 0 9 0 0 0 9 1\n" for step in range(31)))
+    assert read(path, cell="w-1.cell").cells[:, 0, 0].tolist() == [9, 19, 29, 39]
 
 
 def test_a_killed_run_that_another_follows(read):

@@ -1,15 +1,15 @@
 import io
 import pickle
+import re
 import struct
 import zipfile
 from pathlib import Path
 
+import ase.db
 import ase.io
-import numpy as np
 import pytest
 
 from ggfps_cli.errors import InputError
-from ggfps_cli.formats.readers.through_ase.ase_files import CHECKED
 
 
 def zipped(member):
@@ -54,15 +54,21 @@ def test_a_format_that_is_not_checked_gets_a_note(images, read, caplog):
     assert "ASE reads it as xsf, a format that has not been checked" in caplog.text
 
 
-@pytest.mark.parametrize("name", CHECKED)
-def test_the_checked_formats_keep_elements_positions_and_cell(name, images, read, caplog):
-    atoms = images[4]
-    ase.io.write("a", [atoms], name)
-    got = read("a", format=name)
-    assert got.numbers.tolist() == atoms.numbers.tolist()
-    np.testing.assert_allclose(got.cells[0], atoms.cell, atol=1e-5)
-    np.testing.assert_allclose(got.positions @ np.linalg.inv(got.cells[0]) % 1, atoms.get_scaled_positions(), atol=1e-5)
+def test_poscar_with_a_scale_and_selective_dynamics_is_checked(read, caplog):
+    Path("POSCAR").write_text(
+        "NaCl\n2.0\n2 0 0\n1 2 0\n0 0 3\nNa Cl\n1 1\nSelective dynamics\nDirect\n0 0 0 F F F\n.5 .5 .5 T T F\n"
+    )
+    got = read("POSCAR")
+    assert (got.numbers.tolist(), got.positions[1].tolist()) == ([11, 17], [3, 2, 3])
+    assert got.fixed.tolist() == [[True, True, True], [False, False, True]]
     assert "not been checked" not in caplog.text
+
+
+def test_database_labels_outside_the_calculator_have_assumed_units(images, read, caplog):
+    ase.db.connect("a.db").write(images[0].copy(), data={"forces": images[0].get_forces(), "energy": 1.0})
+    read("a.db")
+    assert re.search("eV .* assumed.*--energy-unit", caplog.text)
+    assert read("a.db", energy_unit="kcal/mol").labels.force_unit == "kcal/mol/Å"
 
 
 def test_a_topology_that_is_not_used_is_reported(images, read, caplog):

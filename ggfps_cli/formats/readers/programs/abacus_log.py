@@ -63,7 +63,9 @@ class AbacusLogReader(SectionReader):
 
     def parse(self, text: str, header: str, frame: int) -> Block:
         if len(_ENERGY.findall(text)) > 1:
-            raise self.error("the log has several steps for one geometry. Give the STRU_ION*_D files to dpdata.", frame)
+            raise self.error(
+                "the log has several steps for one geometry. Run with out_stru, and convert with dpdata.", frame
+            )
         constant = BOHR * number_in(found(r"lattice constant \(Bohr\) = *(\S+)", header, "a_0")[1], "a_0")
         cell = constant * matrix_in(found(_LATTICE, header, "its cell")[1], "the lattice vectors")
         size = int(found(r"TOTAL ATOM NUMBER = *(\d{1,9})\b", header, "the number of atoms")[1])

@@ -44,15 +44,26 @@ class Cp2kLogReader(SectionReader):
 
     def __init__(self, request: Request) -> None:
         super().__init__(request)
-        self.files += tuple(sorted(self.path.parent.glob("*-pos-*.xyz*")))
+        first = next(super().sections(), None)
+        self._positions_file = first and self._positions_file_of(first.header)
+        if self._positions_file:
+            self.files += (self._positions_file,)
+
+    def step_numbers(self) -> NDArray[np.int64] | None:
+        if not self._positions_file:
+            return None
+        steps = [block.per_frame.get("step") for block in self.frames(range(self.count()))]
+        return np.array([load()[0] for load in steps if load]) if all(steps) else None
 
     def sections(self) -> Iterator[Section]:
         """The energy evaluations that have forces and positions."""
-        before, trajectory, with_forces, frames = None, None, 0, 0
+        before: str | None = None  # the text before a step's energy line, which holds its SCF; None as a run starts
+        trajectory, with_forces, frames = None, 0, 0
         for section in super().sections():
             text = plain_text(section.text)
             if before is None:
-                before, trajectory, with_forces = section.header, self._trajectory_of(section.header), 0
+                path = self._positions_file_of(section.header)
+                before, trajectory, with_forces = section.header, path and _Trajectory(path, self), 0
             outcomes = _SCF_OUTCOME.findall(before)
             before = None if section.ends_run else text
             if not (re.search(_FORCE_TITLE, text) or re.search(self.once_a_frame, section.text)):
@@ -75,14 +86,15 @@ class Cp2kLogReader(SectionReader):
                 "or give PROJECT-pos-1.xyz --forces PROJECT-frc-1.xyz."
             )
 
-    def _trajectory_of(self, header: str) -> "_Trajectory | None":
+    def _positions_file_of(self, header: str) -> Path | None:
+        """None for a single point."""
         if re.search(r"GLOBAL\| Run type +ENERGY", header):
             return None
         project = re.search(r"GLOBAL\| Project name +(\S+)", header)
         name = f"{Path(project[1]).name if project else 'PROJECT'}-pos-1.xyz"
         if not (path := file_beside(self.path, name)):
             raise self.error(f"the positions of this run are in {name}, which is not beside it. Put it there.")
-        return _Trajectory(path, self)
+        return path
 
     def is_finished(self, text: str) -> bool:
         return "PROGRAM ENDED AT" in text

@@ -16,20 +16,20 @@ from ggfps_cli.formats.readers.block import Block, Wanted, ends_before
 from ggfps_cli.formats.readers.reader import Request
 from ggfps_cli.formats.readers.single_frames import is_wanted
 from ggfps_cli.formats.readers.through_ase.images import ImageReader
-from ggfps_cli.formats.readers.through_ase.traj import TrajReader as TrajReader
 from ggfps_cli.formats.streams import Snapshot
 from ggfps_cli.formats.units import Units
 
 _SERVERS = ("postgresql", "mysql")
-# The tests compare these with what they were written from. Any other gets a note when it is read.
-CHECKED = ("vasp", "vasp-xdatcar")
+_CHECKED = ("vasp",)  # against real files; any other format gets a note when it is read
 
 
 def is_readable(name: str) -> bool:
+    """Whether ASE reads files of the format with this name."""
     return name in ioformats and name not in _SERVERS and ioformats[name].can_read
 
 
 def guess_format(path: Path) -> str | None:
+    """ASE's name for the file's format, if it reads that."""
     with suppress(UnknownFileTypeError):
         name = filetype(str(path.absolute()))
         return name if is_readable(name) else None
@@ -37,6 +37,7 @@ def guess_format(path: Path) -> str | None:
 
 
 def read_images(path: Path, name: str | None, index: slice = slice(None)) -> Iterator[Atoms]:
+    """The frames as ASE reads them, without its warnings. With no format's name, ASE guesses."""
     # Under MPI, ASE would wait for the other ranks. And it takes what follows an @ for a frame number.
     images = ase.io.iread(str(path.absolute()), index, name, parallel=False, do_not_split_by_at_sign=True)
     while True:
@@ -48,6 +49,7 @@ def read_images(path: Path, name: str | None, index: slice = slice(None)) -> Ite
 
 
 def cell_of(path: Path) -> NDArray[np.float64]:
+    """The cell of a structure file's first frame."""
     return next(read_images(path, None, slice(1))).cell.array
 
 
@@ -59,9 +61,9 @@ class AseReader(ImageReader):
         self.format = name
         self._snapshot = None if self.path.is_dir() else Snapshot(self.name, self.path)
         self._count: int | None = None
-        if type(self) is AseReader and name not in CHECKED:
+        if name not in _CHECKED:
             self.note(
-                f"ASE reads it as {name}, a format that has not been checked against real files here. "
+                f"ASE reads it as {name}, a format that has not been checked against real files. "
                 "Compare a frame's elements, cell and forces with the program's own output."
             )
 
@@ -91,6 +93,7 @@ class AseReader(ImageReader):
         return self._count or 0
 
     def _numbered(self) -> Iterator[tuple[int, Atoms]]:
+        """Every frame with its number. The first pass to reach the end settles how many there are."""
         if self._snapshot:
             self._snapshot.check()
         count = 0

@@ -14,7 +14,7 @@ from ggfps_cli.formats.readers.reader import Request
 from ggfps_cli.formats.readers.through_ase.images import ImageReader
 from ggfps_cli.formats.units import ASSUMED_EV_ANGSTROM, Units
 
-_PAGE = 1000
+_PAGE = 1000  # rows fetched at once
 
 
 def connect(path: Path, kind: str, **options: bool) -> Any:
@@ -43,6 +43,7 @@ class DatabaseReader(ImageReader):
         return len(self._ids)
 
     def rows(self, wanted: Wanted) -> Iterator[tuple[int, Any]]:
+        """Each wanted frame's number, and its row."""
         for start in range(0, len(self._ids), _PAGE):
             frames = {self._ids[frame]: frame for frame in within(wanted, start, min(start + _PAGE, self.count()))}
             if frames:

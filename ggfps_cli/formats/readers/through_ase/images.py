@@ -1,4 +1,4 @@
-"""ase.Atoms to blocks."""
+"""Turn ase.Atoms into blocks, with their calculator's results, arrays, info and constraints as keys."""
 
 from abc import abstractmethod
 from collections.abc import Iterator, Mapping, Sequence
@@ -57,12 +57,13 @@ class ImageReader(Reader):
         return per_atom, per_frame
 
     def _is_per_atom(self, name: str, value: Any, atoms: int, place: str) -> bool:
+        """Whether a result or an `info` value has a row for each atom. Only its shape and name can tell."""
         if not isinstance(value, np.ndarray) or value.shape[:1] != (atoms,) or keys.describes_whole_frame(name):
             return False
         if value.ndim > 1 or place == "calc":
             return True
         is_features = keys.find(self.request.feature_key or "", [name])
-        return atoms > 1 and not is_features and atoms not in (3, 6, 9)  # else as likely a vector or a tensor
+        return atoms > 1 and not is_features and atoms not in (3, 6, 9)  # 3, 6 or 9 may be a vector or tensor
 
 
 def move_mask(constraints: Sequence[Any], atoms: int) -> NDArray[np.bool_] | None:
