@@ -98,7 +98,7 @@ def _reading(script: str, path: Path, runs: int) -> Timing:
 
 
 def _long_run(data: Data, run: _Run, megabytes: float) -> Path:
-    return data.made(f"{megabytes:g}MB_{run.name}", partial(_write, data.public / run.original, run, megabytes))
+    return data._made(f"{megabytes:g}MB_{run.name}", partial(_write, data.public / run.original, run, megabytes))
 
 
 def _write(original: Path, run: _Run, megabytes: float, path: Path) -> None:

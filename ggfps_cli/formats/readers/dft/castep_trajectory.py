@@ -20,6 +20,8 @@ _UNTAGGED = ""  # the line with the time
 
 
 class CastepTrajectoryReader(OutputReader):
+    is_checked = False
+
     def __init__(self, request: Request, name: str) -> None:
         super().__init__(request)
         self.format = name

@@ -28,6 +28,8 @@ class CutShortError(Exception):
 class OutputReader(Reader):
     """Parses the whole file when it is first asked for anything, and answers from the stored steps after that."""
 
+    is_checked = True  # against whole outputs of the real program
+
     def __init__(self, request: Request) -> None:
         super().__init__(request)
         self._snapshot = Snapshot(self.name, self.path)
@@ -62,5 +64,7 @@ class OutputReader(Reader):
             raise self.error(str(error), len(self._store) + error.frames_ahead) from None
         if not len(self._store):
             raise self.error(self._why_no_frames())
+        if not self.is_checked:
+            self.note(f"this kind of {self.format} file has not been checked against a whole real one. Check a frame.")
         self._is_parsed = True
         return self._store

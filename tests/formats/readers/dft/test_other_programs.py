@@ -173,11 +173,12 @@ def test_gaussian_energy_is_the_one_that_the_forces_belong_to(line, read_text):
     assert read_text(text).energies.tolist() == [-2 * Hartree]
 
 
-def test_castep_geom_without_a_last_blank_line(read_text, extract):
+def test_castep_geom_without_a_last_blank_line(read_text, extract, caplog):
     steps = made_steps(3)
     found = read_text(castep_geom(steps).rstrip())
     assert_holds(found, steps, CASTEP["Eh"], CASTEP["Eh"] / CASTEP["a0"], CASTEP["a0"])
     assert found.format == "castep-geom"
+    assert "has not been checked" in caplog.text
     stress = ase.io.read(extract({"output": [2]}, "out.xyz")).get_stress(voigt=False)
     assert stress == pytest.approx(steps[2].stress * CASTEP["Eh"] / CASTEP["a0"] ** 3)
 
