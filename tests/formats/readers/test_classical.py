@@ -5,6 +5,7 @@ from pathlib import Path
 import ase.io
 import numpy as np
 import pytest
+from ase import Atoms
 from format_samples import WRITERS, as_atoms, column, saved_netcdf, water_run
 
 from ggfps_cli.errors import InputError
@@ -124,3 +125,9 @@ def test_yaml_dump_has_the_frames_of_the_same_text_dump(shared_data, read):
     np.testing.assert_allclose(ours.positions[:96], text.positions[:96], atol=1e-5)  # later, the text is unwrapped
     for name in ("numbers", "cells", "forces"):
         np.testing.assert_allclose(getattr(ours, name), getattr(text, name), atol=1e-5)
+
+
+def test_dcd_takes_its_forces_from_an_xyz_file(read):
+    ase.io.write("frc.xyz", [Atoms(f.symbols, f.forces) for f in RUN], "xyz")
+    got = read(sample("dcd"), types="O,H,H", forces=(Path("frc.xyz"),))
+    np.testing.assert_allclose(got.forces, column(RUN, "forces").reshape(-1, 3))

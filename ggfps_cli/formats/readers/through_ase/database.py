@@ -17,11 +17,16 @@ from ggfps_cli.formats.units import ASSUMED_EV_ANGSTROM, Units
 _PAGE = 1000  # rows fetched at once
 
 
-def connect(path: Path, kind: str, **options: bool) -> Any:
-    if kind == "aselmdb":
-        import_extra("ase_db_backends.aselmdb", "aselmdb", "The aselmdb format")
-    # Unless it is serial, ASE waits for the other ranks of an MPI run.
-    return ase.db.connect(path.absolute(), type=kind, serial=True, use_lock_file=False, **options)
+def connect(path: Path, kind: str, read_only: bool = False) -> Any:
+    """ASE's database object. It must be serial, or ASE waits for the other ranks of an MPI run."""
+    if kind != "aselmdb":
+        return ase.db.connect(path.absolute(), type=kind, serial=True, use_lock_file=False)
+    backend = import_extra("ase_db_backends.aselmdb", "aselmdb", "The aselmdb format")
+    database = backend.LMDBDatabase(path.absolute(), serial=True, use_lock_file=False, readonly=read_only)
+    if not read_only:  # only new subsets are written, which no other process has open
+        path.with_name(f"{path.name}-lock").unlink(missing_ok=True)
+    database.close = lambda: None  # like ASE's other databases, stay usable after `with`; LMDB closes when dropped
+    return database
 
 
 class DatabaseReader(ImageReader):
@@ -83,7 +88,7 @@ class LmdbReader(DatabaseReader):
         database = self._open_databases.get(identity)
         if database is None:
             self._check_size(status.st_size)
-            database = self._open_databases[identity] = connect(self.path, "aselmdb", readonly=True)
+            database = self._open_databases[identity] = connect(self.path, "aselmdb", read_only=True)
         self._database = database
         return sorted(database.ids)
 

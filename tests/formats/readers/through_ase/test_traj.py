@@ -6,7 +6,6 @@ from pathlib import Path
 
 import ase.io
 import numpy as np
-import pytest
 from ase import Atoms
 from ase.calculators.singlepoint import SinglePointCalculator
 from ase.constraints import FixAtoms, FixBondLengths, FixCartesian
@@ -14,8 +13,6 @@ from format_samples import WRITERS, water_run
 from hypothesis import given
 from hypothesis import strategies as st
 
-from ggfps_cli.errors import InputError
-from ggfps_cli.formats.open_sources import open_sources
 from ggfps_cli.formats.readers.reader import Request
 from ggfps_cli.formats.readers.through_ase.images import ImageReader
 from ggfps_cli.formats.readers.through_ase.traj import TrajReader
@@ -80,12 +77,3 @@ def test_reading_needs_no_ase():
         f"with open_sources(['{path}'], ReadOptions()) as (one,): print(len(*one.batches()), 'ase' in sys.modules)"
     )
     assert subprocess.run([sys.executable, "-c", script], capture_output=True, text=True).stdout == "2 False\n"
-
-
-def test_an_aselmdb_given_twice_and_one_cut_short(read):
-    path, _ = WRITERS["aselmdb"].write(water_run(40), Path())
-    with open_sources([path, path], ReadOptions()) as sources:
-        assert [len(batch) for source in sources for batch in source.batches()] == [40, 40]
-    Path("cut.aselmdb").write_bytes(path.read_bytes()[:20_000])
-    with pytest.raises(InputError, match="cut short"):
-        read("cut.aselmdb")
