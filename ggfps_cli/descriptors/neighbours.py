@@ -17,6 +17,7 @@ MAX_IMAGES = 20_000  # copies of a cell within the cutoff
 MAX_POINTS = 1_000_000  # atoms in those copies, unless there are at most _ALWAYS_ALLOWED
 _ALWAYS_ALLOWED = 250
 MAX_NEIGHBOURS = 4_096  # diamond has 737 within 10 Å
+_CONTACT_BOX = 5.0  # Å; its atoms about fill a vector, and a short search seldom leaves it
 
 _closest_contacts = Kernel("ggfps_cli.descriptors.neighbours_kernel", "closest_contacts")
 
@@ -31,16 +32,18 @@ class Geometry(NamedTuple):
 
 
 class Grid(NamedTuple):
-    """One frame's atoms and their periodic images as points, sorted into boxes as wide as the cutoff."""
+    """One frame's atoms and their periodic images as points, sorted into cubic boxes."""
 
     points: NDArray[np.float64]  # (P, 3) the atoms first, then their images
     point_atom: NDArray[np.int64]
     point_box: NDArray[np.int64]
+    box_width: float  # at least the cutoff
     box_counts: NDArray[np.int64]  # (3,)
+    box_offsets: NDArray[np.int64]  # (3,) a multiple of each count, which spares most points a division
     box_starts: NDArray[np.int64]
     sorted_points: NDArray[np.int64]
     sorted_coordinates: NDArray[np.float64]  # (3, P)
-    found: NDArray[np.int64]  # the points near one atom
+    found: NDArray[np.int32]  # the points near one atom
 
 
 def geometry_of(batch: FrameBatch, cutoff: float) -> Geometry:
@@ -54,7 +57,9 @@ def geometry_of(batch: FrameBatch, cutoff: float) -> Geometry:
         cells[row] = minkowski_reduce(cells[row], batch.pbc[row])[0]
         duals[row] = _duals(cells[row, None])[0]
     margins = cutoff * np.linalg.norm(duals, axis=2)
-    for row in np.flatnonzero(_image_counts(margins) > allowed)[:1]:
+    too_thin = _image_counts(margins) > allowed
+    if too_thin.any():
+        row = too_thin.argmax()
         raise FrameError(
             batch.frame[row],
             f"the cell is only {cutoff / margins[row].max():.3g} Å thick, so over {allowed[row]:,.0f} of its images "
@@ -70,13 +75,16 @@ def even_parts(batch: FrameBatch) -> list[range]:
     return [range(first, stop) for first, stop in pairwise(edges) if first < stop]
 
 
-def run_over_frames(batch: FrameBatch, geometry: Geometry, work: Callable[[Grid, int, int], int]) -> None:
+def run_over_frames(
+    batch: FrameBatch, geometry: Geometry, work: Callable[[Grid, int, int], int], narrowest_box: float = 0.0
+) -> None:
     """Call work(grid, first, stop) on parts of the batch in threads. It returns a crowded frame's row, or −1."""
     if len(batch) == 0:
         return
     # Atoms, times the most images that one atom can have inside the margins.
     capacity = int((batch.sizes * np.prod(np.floor(2 * geometry.margins + 1e-9) + 1 + batch.pbc, axis=1)).max())
-    rows = threads.run_all(lambda part: work(_grid(capacity), part.start, part.stop), even_parts(batch))
+    box_width = max(geometry.cutoff, narrowest_box)
+    rows = threads.run_all(lambda part: work(_grid(capacity, box_width), part.start, part.stop), even_parts(batch))
     for row in rows:
         if row >= 0:
             raise FrameError(
@@ -90,7 +98,11 @@ def closest_contacts(batch: FrameBatch, reach: float) -> NDArray[np.float64]:
     """Each frame's shortest distance between two atoms, images included; infinite if that is beyond `reach`."""
     geometry = geometry_of(batch, reach)
     contacts = np.empty(len(batch))
-    run_over_frames(batch, geometry, lambda grid, first, stop: _closest_contacts(geometry, grid, first, stop, contacts))
+
+    def search(grid: Grid, first: int, stop: int) -> int:
+        return _closest_contacts(geometry, grid, first, stop, contacts)
+
+    run_over_frames(batch, geometry, search, _CONTACT_BOX)
     return contacts
 
 
@@ -107,7 +119,7 @@ def _image_counts(margins: NDArray[np.float64]) -> NDArray[np.float64]:
     return np.prod(2 * np.ceil(margins) + 1, axis=1)
 
 
-def _grid(capacity: int) -> Grid:
+def _grid(capacity: int, box_width: float) -> Grid:
     def indices(count: int) -> NDArray[np.int64]:
         return np.empty(count, np.int64)
 
@@ -115,9 +127,11 @@ def _grid(capacity: int) -> Grid:
         points=np.empty((capacity, 3)),
         point_atom=indices(capacity),
         point_box=indices(capacity),
+        box_width=box_width,
+        box_offsets=indices(3),
         box_counts=indices(3),
         box_starts=indices(capacity + 2),
         sorted_points=indices(capacity),
         sorted_coordinates=np.zeros((3, capacity + LANES)),
-        found=indices(MAX_NEIGHBOURS),
+        found=np.empty(MAX_NEIGHBOURS + 1 + LANES, np.int32),
     )

@@ -17,14 +17,14 @@ def test_inverse_distances_are_those_of_each_pair():
 
 
 def test_inverse_distances_refuse_a_periodic_cell():
-    with pytest.raises(InputError, match=r"frame 0: .*periodic.*--descriptor fchl19"):
+    with pytest.raises(InputError, match=r"frame 0: .*periodic.*descriptor=.fchl19.`"):
         select(jiggled(cell=[5, 5, 5], pbc=True), n=2, descriptor="inverse-distances")
 
 
 @pytest.mark.parametrize("name", ["fchl19-flat", "inverse-distances"])
 @pytest.mark.parametrize("odd", ["OH3CH", "CH4"])
 def test_one_atom_order_is_enforced(name, odd):
-    with pytest.raises(InputError, match=r"frame 4: .*same order.*--descriptor fchl19\."):
+    with pytest.raises(InputError, match=r"frame 4: .*same order.*descriptor=.fchl19.`"):
         select(jiggled(count=4) + jiggled(odd, 1), n=2, descriptor=name)
 
 
@@ -42,5 +42,5 @@ def test_soap_widens_to_what_dscribe_gives_and_ignores_the_cell_choice():
 
 @pytest.mark.parametrize("cutoff", [0, -1, 100, float("nan")])
 def test_an_absurd_cutoff_is_refused(cutoff):
-    with pytest.raises(InputError, match="--cutoff must be from"):
+    with pytest.raises(InputError, match="`cutoff` (must be from|takes a finite)"):
         select(jiggled(), n=2, cutoff=cutoff)

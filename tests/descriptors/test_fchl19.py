@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 from molecules import batch_of, jiggled
 from scipy.spatial.distance import pdist
 
+from ggfps_cli.descriptors.descriptor_registry import DEFAULT
 from ggfps_cli.descriptors.fchl19 import layout
 from ggfps_cli.descriptors.fchl19 import vectors as fchl19
 from ggfps_cli.errors import InputError
@@ -135,3 +136,20 @@ def test_folding_89_elements_keeps_the_distances(monkeypatch):
     whole = fchl19.pooled(batch, batch.elements, 5.0)
     assert folded.shape[1] == 4096 < whole.shape[1]
     assert np.abs(pdist(folded) / pdist(whole) - 1).max() < 0.1
+
+
+@pytest.mark.parametrize("stretch", [(1, 1, 1), (1, 1, 60), (60, 1, 1), (9, 9, 9)])
+def test_scattered_clusters_keep_the_vectors_that_they_have_alone(stretch):
+    """Far apart, they make the boxes of the neighbour search repeat along the stretched axes."""
+    clusters = [jiggled("C9H30O11", 1, seed)[0].copy() for seed in range(8)]
+    alone = fchl19.per_atom(batch_of(clusters), (1, 6, 8), 5.0)
+    for cluster, corner in zip(clusters, product([0, 23], repeat=3), strict=True):
+        cluster.positions += np.multiply(corner, stretch)
+    assert_close(fchl19.per_atom(batch_of([sum(clusters, Atoms())]), (1, 6, 8), 5.0), alone)
+
+
+def test_copies_of_a_dense_crystal_lie_within_the_resolution():
+    copies = [bulk("BN", "zincblende", a=3.6).repeat(repeats) for repeats in (1, 2, 3, 4)]
+    for at, copy in enumerate(copies):
+        copy.rotate(37 * at, (1, 2, 3), rotate_cell=True)
+    assert pdist(pooled(*copies)).max() < DEFAULT.resolution

@@ -1,60 +1,64 @@
-"""FCHL19 of any frame, an atom at a time. The lanes run over its neighbours, its triples or the radii."""
+"""FCHL19 of any frame, an atom at a time. The lanes run over its neighbours, its triples or the radii.
+
+Symmetric frames tie, and rounding then decides the pick. So that picks stay the same from release to release, the
+order of each sum is fixed, and with it the order in which the neighbours are found.
+"""
 
 from typing import Any
 
 from numpy.typing import NDArray
 
 from ggfps_cli.descriptors.fchl19.layout import Layout
-from ggfps_cli.descriptors.fchl19.scratch import SLOT, TINY, TRIPLES_AT_ONCE, Radii, Shell, Sums, Triples
-from ggfps_cli.descriptors.fchl19.terms_kernel import (
-    ETA,
-    add_to_vector,
-    block_size,
-    chords,
-    gaussian,
-    pair_block,
-    radial_factors,
-    triple_weights,
-)
+from ggfps_cli.descriptors.fchl19.scratch import SLOT, TINY, Radii, Shell, Sums, Triples
+from ggfps_cli.descriptors.fchl19.terms_kernel import add_to_vector, block_size, gaussian, pair_block, radial_factors
+from ggfps_cli.descriptors.fchl19.triples_kernel import add_three_body
 from ggfps_cli.descriptors.neighbours import Geometry, Grid
 from ggfps_cli.descriptors.neighbours_kernel import build_grid, find_neighbours
 from ggfps_cli.runtime.jit.compiler import jit
 from ggfps_cli.runtime.jit.lanes import LANES
+from ggfps_cli.runtime.jit.shuffles import rearrangement
 from ggfps_cli.runtime.jit.simd import load, load_repeated, splat, store, store_interleaved, to_float32, to_float64
 
-_FACTORED_UP_TO = 10.0  # Å; beyond it the three-body factors leave float32's range
 _ATOMS_IN_FLOAT32 = 16  # then their sum moves to float64
+
+_even_lanes = rearrangement(lambda lane: 2 * lane)
+_odd_lane_of_each_pair = rearrangement(lambda lane: lane | 1)
+_first_pair_of_each_four = rearrangement(lambda lane: lane // 2 * 4 + lane % 2)
 
 
 @jit
-def _gather(grid: Grid, atom: int, count: int, kinds: NDArray, sums: Sums, species: int, shell: Shell) -> None:
-    """Counting-sort the vectors to the neighbours found by species."""
+def _gather(grid: Grid, atom: int, count: int, species: int, shell: Shell, point_species: NDArray) -> None:
+    """Put the vectors from the atom to the neighbours found into the shell, sorted by species."""
     for s in range(species + 1):
         shell.starts[s] = 0
     for j in range(count):
-        shell.starts[sums.species_of_kind[kinds[grid.point_atom[grid.found[j]]]]] += 1
+        shell.starts[point_species[grid.found[j]]] += 1
     for s in range(species):
         shell.starts[s + 1] += shell.starts[s]
+    x, y, z = grid.points[atom, 0], grid.points[atom, 1], grid.points[atom, 2]
     for j in range(count):
         point = grid.found[j]
-        s = sums.species_of_kind[kinds[grid.point_atom[point]]]
+        s, position = point_species[point], grid.points[point]
+        dx, dy, dz = position[0] - x, position[1] - y, position[2] - z
         place = shell.starts[s] = shell.starts[s] - 1
-        shell.x[place] = grid.points[point, 0] - grid.points[atom, 0]
-        shell.y[place] = grid.points[point, 1] - grid.points[atom, 1]
-        shell.z[place] = grid.points[point, 2] - grid.points[atom, 2]
+        shell.x[place], shell.y[place], shell.z[place] = dx, dy, dz
 
 
 @jit
 def _add_two_body(shell: Shell, species: int, radii: Radii, sums: NDArray) -> None:
-    low_radii, high_radii = load(radii.two_body_log2, 0), load(radii.two_body_log2, LANES)
+    """The low 16 radii fill a vector. The high 8 fill one with two neighbours, and are summed in its even lanes."""
+    low_radii, high_radii = load(radii.two_body_log2, 0), load(radii.two_body_log2_high, 0)
     for s in range(species):
         low = high = splat(TINY)
-        for j in range(shell.starts[s], shell.starts[s + 1]):
-            mode, sharpness, height = shell.mode[j], shell.sharpness[j], shell.height[j]
-            low += gaussian(low_radii - mode, sharpness) * height
-            high += gaussian(high_radii - mode, sharpness) * height
+        for j in range(shell.starts[s], shell.starts[s + 1], 2):
+            both = gaussian(high_radii - load_repeated(shell.mode, j, 2), load_repeated(shell.sharpness, j, 2))
+            low += gaussian(low_radii - shell.mode[j], shell.sharpness[j]) * shell.height[j]
+            high += both * shell.height[j]
+            if j + 1 < shell.starts[s + 1]:
+                low += gaussian(low_radii - shell.mode[j + 1], shell.sharpness[j + 1]) * shell.height[j + 1]
+                high += _odd_lane_of_each_pair(both, both) * shell.height[j + 1]
         _add_product(sums, s * SLOT, low, radii.two_body_inverse, 0)
-        _add_product(sums, s * SLOT + LANES, high, radii.two_body_inverse, LANES)
+        _add_product(sums, s * SLOT + LANES, _even_lanes(high, high), radii.two_body_inverse, LANES)
 
 
 @jit
@@ -63,89 +67,14 @@ def _add_product(sums: NDArray, at: int, vector: Any, factors: NDArray, start: i
 
 
 @jit
-def _list_triples(shell: Shell, j: int, count: int, triples: Triples) -> tuple[int, int]:
-    """Pair neighbours j, j + 1, … with all later ones until there is no room. Return the next j and the triples."""
-    listed = 0
-    while j < count - 1 and listed < TRIPLES_AT_ONCE:
-        x, y, z, r, decay = shell.x[j], shell.y[j], shell.z[j], shell.r[j], shell.decay[j]
-        j += 1
-        k, at = j, listed
-        while k < count:
-            apart, opposed = chords(x, y, z, shell, k)
-            store(triples.apart, at, apart)
-            store(triples.opposed, at, opposed)
-            store(triples.a, at, splat(r))
-            store(triples.b, at, load(shell.r, k))
-            store(triples.decay, at, decay * load(shell.decay, k))
-            k, at = k + LANES, at + LANES
-        listed += count - j
-    return j, listed
-
-
-@jit
-def _weigh_triples(triples: Triples, count: int, spread: float) -> None:
-    for at in range(0, count, LANES):
-        a, b, decays = load(triples.a, at), load(triples.b, at), load(triples.decay, at)
-        cos, sin = triple_weights(a, b, load(triples.apart, at), load(triples.opposed, at), decays, spread)
-        store_interleaved(triples.weights, 2 * at, cos, sin)
-
-
-@jit
-def _add_triples(gaussians: NDArray, j: int, first: int, stop: int, weights: NDArray, at: int, block: NDArray) -> None:
-    """Of neighbour j with the neighbours first … stop − 1, whose weights start at `at`."""
-    low = middle = high = splat(TINY)
-    row = first * SLOT
-    while row < stop * SLOT:
-        weight = load_repeated(weights, at, 2)
-        low += weight * load(gaussians, row)
-        middle += weight * load(gaussians, row + LANES)
-        high += weight * load(gaussians, row + 2 * LANES)
-        row, at = row + SLOT, at + 2
-    _add_product(block, 0, low, gaussians, j * SLOT)
-    _add_product(block, LANES, middle, gaussians, j * SLOT + LANES)
-    _add_product(block, 2 * LANES, high, gaussians, j * SLOT + 2 * LANES)
-
-
-@jit
-def _add_triples_unfactored(triples: Triples, first: int, stop: int, radii: Radii, block: NDArray) -> None:
-    for at in range(first, stop):
-        for lane in range(0, SLOT, LANES):
-            offset = load(radii.three_body_twice, lane) - (triples.a[at] + triples.b[at]) / 2
-            term = load_repeated(triples.weights, 2 * at, 2) * gaussian(offset, -ETA)
-            store(block, lane, load(block, lane) + term)
-
-
-@jit
-def _add_three_body(
-    shell: Shell, count: int, species: int, triples: Triples, radii: Radii, factored: bool, sums: NDArray
-) -> None:
-    low_radii, high_radii = load(radii.three_body, 0), load(radii.three_body_twice, 2 * LANES)
-    for j in range(count):
-        low = gaussian(low_radii - shell.r[j], -ETA / 2)
-        store_interleaved(shell.gaussians, j * SLOT, low, low)
-        store(shell.gaussians, j * SLOT + 2 * LANES, gaussian(high_radii - shell.r[j], -ETA / 2))
-    p = next_j = 0
-    while next_j < count - 1:
-        first_j = next_j
-        next_j, listed = _list_triples(shell, first_j, count, triples)
-        _weigh_triples(triples, listed, ETA / 4 if factored else 0.0)
-        at = 0
-        for j in range(first_j, next_j):
-            while shell.starts[p + 1] <= j:
-                p += 1
-            first, blocks = j + 1, pair_block(p, 0, species)
-            for q in range(p, species):
-                stop = shell.starts[q + 1]
-                if factored:
-                    _add_triples(shell.gaussians, j, first, stop, triples.weights, 2 * at, sums[blocks + q])
-                else:
-                    _add_triples_unfactored(triples, at, at + stop - first, radii, sums[blocks + q])
-                first, at = stop, at + stop - first
-
-
-@jit
 def _move_to_total(sums: Sums, species: int) -> None:
-    for at in range(0, pair_block(species - 1, species, species) * SLOT, LANES):
+    blocks = pair_block(species - 1, species, species)
+    for three_body in range(species, blocks):  # from the order of triples_kernel.py to that of the descriptor
+        block = sums.recent[three_body]
+        high = load(block, 2 * LANES)
+        store_interleaved(block, 0, load(block, 0), load(block, LANES))
+        store(block, 2 * LANES, _first_pair_of_each_four(high, high))
+    for at in range(0, blocks * SLOT, LANES):
         store(sums.total, at, load(sums.total, at) + to_float64(load(sums.recent, at)))
         store(sums.recent, at, splat(TINY))
 
@@ -196,7 +125,8 @@ def describe_frames(
     for frame in range(first, stop):
         kinds = all_kinds[geometry.offsets[frame] : geometry.offsets[frame + 1]]
         species = _number_species(kinds, sums)
-        build_grid(geometry, frame, grid)
+        for point in range(build_grid(geometry, frame, grid)):
+            sums.point_species[point] = sums.species_of_kind[kinds[grid.point_atom[point]]]
         for group in range(species if pool else len(kinds)):  # the atoms that share one set of blocks
             centre = sums.kind_of_species[group] if pool else kinds[group]
             summed = 0
@@ -206,10 +136,10 @@ def describe_frames(
                 count = find_neighbours(grid, atom, geometry.cutoff)
                 if count < 0:
                     return frame
-                _gather(grid, atom, count, kinds, sums, species, shell)
+                _gather(grid, atom, count, species, shell, sums.point_species)
                 radial_factors(shell, count, geometry.cutoff)
                 _add_two_body(shell, species, radii, sums.recent)
-                _add_three_body(shell, count, species, triples, radii, geometry.cutoff <= _FACTORED_UP_TO, sums.recent)
+                add_three_body(shell, count, species, triples, radii, geometry.cutoff, sums.recent)
                 summed += 1
                 if summed % _ATOMS_IN_FLOAT32 == 0:
                     _move_to_total(sums, species)

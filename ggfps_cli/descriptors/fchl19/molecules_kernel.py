@@ -20,7 +20,8 @@ from ggfps_cli.descriptors.fchl19.terms_kernel import (
     gaussian,
     pair_block,
     radial_factors,
-    triple_weights,
+    triangle_of,
+    weight_exponent,
 )
 from ggfps_cli.runtime.jit.compiler import jit
 from ggfps_cli.runtime.jit.lanes import LANES
@@ -143,10 +144,11 @@ def _weigh(shell: Shell, p: int, q: int, weights: NDArray) -> None:
     for j in range(shell.starts[p] * LANES, shell.starts[p + 1] * LANES, LANES):
         x, y, z, a, decay = load(shell.x, j), load(shell.y, j), load(shell.z, j), load(shell.r, j), load(shell.decay, j)
         for k in range(max(j + LANES, shell.starts[q] * LANES), shell.starts[q + 1] * LANES, LANES):
-            apart, opposed = chords(x, y, z, shell, k)
-            cos, sin = triple_weights(a, load(shell.r, k), apart, opposed, decay * load(shell.decay, k), ETA / 4)
-            store(weights, at, cos)
-            store(weights, at + LANES, sin)
+            apart, opposed = chords(x, y, z, load(shell.x, k), load(shell.y, k), load(shell.z, k))
+            cos, sin, gap, c_squared, triangle = triangle_of(a, load(shell.r, k), apart, opposed)
+            weight = decay * load(shell.decay, k) * triangle * math.exp2(weight_exponent(gap, c_squared, ETA / 4))
+            store(weights, at, weight * cos)
+            store(weights, at + LANES, weight * sin)
             at += 2 * LANES
 
 

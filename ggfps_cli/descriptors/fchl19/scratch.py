@@ -6,10 +6,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ggfps_cli.descriptors.fchl19.layout import THREE_BODY, TWO_BODY
+from ggfps_cli.descriptors.neighbours import MAX_NEIGHBOURS
 from ggfps_cli.runtime.jit.lanes import LANES, aligned_zeros, whole_vectors
 
 SLOT = whole_vectors(THREE_BODY)  # the room of one block while it is summed
-TRIPLES_AT_ONCE = 512  # are weighed together, so that the vectors are full and their work overlaps
+STRIP = LANES // 2  # neighbours whose triples are summed side by side
+TABLE = 2 * LANES  # the room of one neighbour's three-body Gaussians
 PACK_SLOTS = 64
 TINY = np.float32(1e-30)  # sums start from it, because denormal numbers are a hundred times slower
 
@@ -20,7 +22,8 @@ class Radii(NamedTuple):
     two_body_log2: NDArray[np.float32]
     two_body_inverse: NDArray[np.float32]
     three_body: NDArray[np.float32]
-    three_body_twice: NDArray[np.float32]  # for cos and sin
+    two_body_log2_high: NDArray[np.float32]  # those that the first vector has no room for, twice each
+    three_body_high: NDArray[np.float32]  # likewise, four times each
 
 
 class Shell(NamedTuple):
@@ -39,19 +42,18 @@ class Shell(NamedTuple):
 
 
 class Triples(NamedTuple):
-    """A centre with two neighbours, at the distances a and b along the unit vectors u and v."""
+    """The triples of one strip, while their weights w = factor · 2^exponent are worked out."""
 
-    a: NDArray[np.float32]
-    b: NDArray[np.float32]
-    apart: NDArray[np.float32]  # |u − v|²
-    opposed: NDArray[np.float32]  # |u + v|²
-    decay: NDArray[np.float32]
-    weights: NDArray[np.float32]  # w · cos θ and w · sin θ, in turn
+    factors: NDArray[np.float32]
+    exponents: NDArray[np.float32]  # at first the squared difference of the two neighbours' distances
+    c_squared: NDArray[np.float32]  # their squared distance from each other
+    weights: NDArray[np.float32]  # at first cos θ and sin θ, and then each times w
 
 
 class Sums(NamedTuple):
     species_of_kind: NDArray[np.int64]  # a kind is a place in `elements`
     kind_of_species: NDArray[np.int64]
+    point_species: NDArray[np.int64]  # of each atom and periodic image
     recent: NDArray[np.float32]  # (blocks, SLOT) the last few atoms
     total: NDArray[np.float64]  # (blocks, SLOT)
 
@@ -75,20 +77,23 @@ class Pack(NamedTuple):
 def radii_for(cutoff: float) -> Radii:
     steps = np.arange(SLOT) + 1
     two_body, three_body = cutoff / TWO_BODY * steps, cutoff / (THREE_BODY // 2) * steps
-    radii = (np.log2(two_body), 1 / two_body, three_body, three_body.repeat(2))
+    high = np.log2(two_body)[LANES:].repeat(2), three_body[LANES:].repeat(4)
+    radii = (np.log2(two_body), 1 / two_body, three_body, *high)
     return Radii(*(values.astype(np.float32) for values in radii))
 
 
-def for_frames(elements: int, neighbours: int) -> tuple[Shell, Triples, Sums]:
-    room = whole_vectors(neighbours) + 2 * LANES
-    a, b, apart, opposed, decay = aligned_zeros((5, room + TRIPLES_AT_ONCE))
+def for_frames(elements: int, points: int) -> tuple[Shell, Triples, Sums]:
+    """For frames with at most that many points: atoms and their periodic images."""
+    room = whole_vectors(min(points, MAX_NEIGHBOURS)) + 2 * LANES
+    factors, exponents, c_squared = aligned_zeros((3, room * STRIP))
     recent = aligned_zeros((_blocks(elements), SLOT))
     recent += TINY  # as the kernel leaves it, or the first frame would round differently
     species_of_kind, kind_of_species = np.empty((2, elements), np.int64)
+    point_species = np.empty(points, np.int64)
     return (
-        _shell(elements, room, (room, SLOT)),
-        Triples(a, b, apart, opposed, decay, aligned_zeros((2 * len(a),))),
-        Sums(species_of_kind, kind_of_species, recent, aligned_zeros(recent.shape, np.float64)),
+        _shell(elements, room, (room, TABLE)),
+        Triples(factors, exponents, c_squared, aligned_zeros((room * LANES,))),
+        Sums(species_of_kind, kind_of_species, point_species, recent, aligned_zeros(recent.shape, np.float64)),
     )
 
 

@@ -67,22 +67,25 @@ def radial_factors(shell: Shell, count: int, cutoff: float) -> None:
 
 
 @jit
-def chords(x: Any, y: Any, z: Any, shell: Shell, k: int) -> tuple[Any, Any]:
+def chords(x: Any, y: Any, z: Any, xs: Any, ys: Any, zs: Any) -> tuple[Any, Any]:
     """|u − v|² and |u + v|² of unit vectors. They give sin θ to full precision, in straight and folded triples too."""
-    xs, ys, zs = load(shell.x, k), load(shell.y, k), load(shell.z, k)
     apart = (xs - x) * (xs - x) + (ys - y) * (ys - y) + (zs - z) * (zs - z)
     return apart, (xs + x) * (xs + x) + (ys + y) * (ys + y) + (zs + z) * (zs + z)
 
 
 @jit
-def triple_weights(a: Any, b: Any, apart: Any, opposed: Any, decays: Any, spread: float) -> tuple[Any, Any]:
-    """w · exp2(spread · (a − b)²) · (cos θ, sin θ)"""
+def triangle_of(a: Any, b: Any, apart: Any, opposed: Any) -> tuple[Any, Any, Any, Any, Any]:
+    """With sides a and b at the centre: cos θ, sin θ, (a − b)², c², and c² · (1 + 3 cos θ_i cos θ_j cos θ_k)."""
     cos, sin = 1 - 0.5 * apart, 0.5 * math.sqrt(apart * opposed)
     gap = (a - b) * (a - b)
-    c_squared = max(gap + a * b * apart, 1e-8)  # lanes beyond the cutoff may coincide
-    triangle = c_squared + 3 * cos * (a - b * cos) * (b - a * cos)  # c² · (1 + 3 cos θ_i cos θ_j cos θ_k)
-    weight = decays * triangle * math.exp2(spread * gap - (1 + _DECAY3 / 2) * math.log2(c_squared))
-    return weight * cos, weight * sin
+    c_squared = max(gap + a * b * apart, 1e-8)  # in lanes that do not count, the two neighbours may coincide
+    return cos, sin, gap, c_squared, c_squared + 3 * cos * (a - b * cos) * (b - a * cos)
+
+
+@jit
+def weight_exponent(gap: Any, c_squared: Any, spread: float) -> Any:
+    """Of 2, for the triple's factor of the Gaussian and for the decay with c."""
+    return spread * gap - (1 + _DECAY3 / 2) * math.log2(c_squared)
 
 
 @jit

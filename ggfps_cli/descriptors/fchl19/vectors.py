@@ -5,7 +5,7 @@ from numpy.typing import NDArray
 
 from ggfps_cli.descriptors.fchl19 import scratch
 from ggfps_cli.descriptors.fchl19.layout import layout_of
-from ggfps_cli.descriptors.neighbours import MAX_NEIGHBOURS, Grid, even_parts, geometry_of, run_over_frames
+from ggfps_cli.descriptors.neighbours import Grid, even_parts, geometry_of, run_over_frames
 from ggfps_cli.frames import FrameBatch
 from ggfps_cli.runtime import threads
 from ggfps_cli.runtime.jit.kernel import Kernel
@@ -49,7 +49,7 @@ def _describe(batch: FrameBatch, elements: tuple[int, ...], cutoff: float, pool:
         _describe_molecules(*frames, *settings, *scratch.for_molecules(len(elements)), rows.start, rows.stop, vectors)
 
     def any_frames(grid: Grid, first: int, stop: int) -> int:
-        space = scratch.for_frames(len(elements), min(MAX_NEIGHBOURS, len(grid.points)))
+        space = scratch.for_frames(len(elements), len(grid.points))
         return _describe_frames(geometry, kinds, *settings, grid, *space, first, stop, vectors)
 
     if small.all():
