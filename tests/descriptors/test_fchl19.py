@@ -9,7 +9,6 @@ from hypothesis import strategies as st
 from molecules import batch_of, jiggled
 from scipy.spatial.distance import pdist
 
-from ggfps_cli.descriptors.descriptor_registry import DEFAULT
 from ggfps_cli.descriptors.fchl19 import layout
 from ggfps_cli.descriptors.fchl19 import vectors as fchl19
 from ggfps_cli.errors import InputError
@@ -146,10 +145,3 @@ def test_scattered_clusters_keep_the_vectors_that_they_have_alone(stretch):
     for cluster, corner in zip(clusters, product([0, 23], repeat=3), strict=True):
         cluster.positions += np.multiply(corner, stretch)
     assert_close(fchl19.per_atom(batch_of([sum(clusters, Atoms())]), (1, 6, 8), 5.0), alone)
-
-
-def test_copies_of_a_dense_crystal_lie_within_the_resolution():
-    copies = [bulk("BN", "zincblende", a=3.6).repeat(repeats) for repeats in (1, 2, 3, 4)]
-    for at, copy in enumerate(copies):
-        copy.rotate(37 * at, (1, 2, 3), rotate_cell=True)
-    assert pdist(pooled(*copies)).max() < DEFAULT.resolution

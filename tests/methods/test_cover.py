@@ -233,3 +233,14 @@ def test_features_of_whole_frames_are_covered_wherever_their_origin_is():
     assert sorted(cover([], 5, features=features, gradients=np.ones(200)).rows // 40) == list(range(5))
     with pytest.raises(InputError, match="features alone have none"):
         cover([], budget=50, features=features)
+
+
+def test_a_descriptor_file_needs_its_trajectory_for_the_atoms(ggfps, tmp_path, caplog):
+    path, stored = saved(tmp_path / "a.xyz", jiggled("CH3OH", 40)), tmp_path / "a.h5"
+    ggfps("describe", "a.xyz", "-o", "a.h5")
+    assert cover([stored], 8).rows.tolist() == cover([path], 8).rows.tolist()
+    path.unlink()
+    assert len(cover([stored], 8).rows) == 8
+    assert "covers whole frames" in caplog.text
+    with pytest.raises(InputError, match="no longer where"):
+        cover(jiggled("CH3OH", 5, seed=1), 2, existing=(stored,))

@@ -56,7 +56,13 @@ def _source(candidates: Candidates) -> EnvironmentSource:
             "--method cover needs the atoms of --existing, and a descriptor file holds none. "
             "Give the trajectory itself, or put it back where it was described."
         )
-    log.info("There is one vector for each frame and none for its atoms, so cover covers whole frames.")
+    if candidates.fchl19_cutoff is None:
+        log.info("There is one vector for each frame and none for its atoms, so cover covers whole frames.")
+    else:
+        log.warning(
+            "The descriptor file holds no atoms and its trajectory is not there, so cover covers whole frames, and "
+            "picks others than it would from the trajectory. Put that back where it was described."
+        )
     return FrameSource(candidates)
 
 
