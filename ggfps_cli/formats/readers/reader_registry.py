@@ -5,7 +5,6 @@ from pathlib import Path
 
 from ggfps_cli.formats.readers.classical import classical_registry
 from ggfps_cli.formats.readers.dft import dft_registry
-from ggfps_cli.formats.readers.programs import program_registry
 from ggfps_cli.formats.readers.readable_format import FormatList, ReadableFormat
 from ggfps_cli.formats.readers.reader import Reader, Request
 from ggfps_cli.formats.readers.training_sets import training_set_registry
@@ -110,7 +109,6 @@ def _aselmdb(request: Request) -> Reader:
 FORMATS.extend(training_set_registry.FORMATS)
 FORMATS.extend(classical_registry.FORMATS)
 FORMATS.extend(dft_registry.FORMATS)
-FORMATS.extend(program_registry.FORMATS)
 
 
 def by_name(name: str) -> ReadableFormat | None:

@@ -1,4 +1,4 @@
-"""The electronic-structure programs whose output has a reader of our own. The first name of each is ASE's."""
+"""The electronic-structure programs whose output has a reader of our own. Where ASE has a name, it comes first."""
 
 from ggfps_cli.formats.readers.readable_format import FormatList
 from ggfps_cli.formats.readers.reader import Reader, Request
@@ -71,3 +71,47 @@ def _castep_log(request: Request) -> Reader:
     from ggfps_cli.formats.readers.dft.castep_log import CastepLogReader
 
     return CastepLogReader(request)
+
+
+@FORMATS.reads("abacus-md", "abacus", magic=rb"\s*MDSTEP:\s+\d+\s+LATTICE_CONSTANT", streamed=True)
+def _abacus_dump(request: Request) -> Reader:
+    from ggfps_cli.formats.readers.dft.abacus_dump import AbacusDumpReader
+
+    return AbacusDumpReader(request)
+
+
+@FORMATS.reads("abacus-log", magic=rb"\s*(?:WELCOME TO ABACUS|ABACUS v?\d)", streamed=True)
+def _abacus_log(request: Request) -> Reader:
+    from ggfps_cli.formats.readers.dft.abacus_log import AbacusLogReader
+
+    return AbacusLogReader(request)
+
+
+@FORMATS.reads("cpx", "cp.x", suffixes=(".pos",), streamed=True)
+def _cpx(request: Request) -> Reader:
+    from ggfps_cli.formats.readers.dft.cpx import CpxReader
+
+    return CpxReader(request)
+
+
+@FORMATS.reads(
+    "siesta-out", "siesta", magic=_ANYWHERE + rb"(?:Siesta Version *:|\*  WELCOME TO SIESTA  \*)", streamed=True
+)
+def _siesta(request: Request) -> Reader:
+    from ggfps_cli.formats.readers.dft.siesta import SiestaReader
+
+    return SiestaReader(request)
+
+
+@FORMATS.reads("pwmat", "movement", magic=rb"\s*\d+ +atoms *, *Iteration", streamed=True)
+def _pwmat(request: Request) -> Reader:
+    from ggfps_cli.formats.readers.dft.pwmat import PwmatReader
+
+    return PwmatReader(request)
+
+
+@FORMATS.reads("cp2k-log", magic=_ANYWHERE + rb"(?:DBCSR\| |CP2K\| version|\*\*  PROGRAM STARTED AT)", streamed=True)
+def _cp2k_log(request: Request) -> Reader:
+    from ggfps_cli.formats.readers.dft.cp2k_log import Cp2kLogReader
+
+    return Cp2kLogReader(request)

@@ -16,8 +16,8 @@ from numpy.typing import NDArray
 from ggfps_cli.formats import elements
 from ggfps_cli.formats.readers.block import Block, Wanted, within
 from ggfps_cli.formats.readers.classical.topology import given_atoms
+from ggfps_cli.formats.readers.dft.cpx_input import CpxInput
 from ggfps_cli.formats.readers.number_tables import BadFrame, Table, integer_in
-from ggfps_cli.formats.readers.programs.cpx_input import CpxInput
 from ggfps_cli.formats.readers.reader import Reader, Request
 from ggfps_cli.formats.readers.sections import SectionReader, ends_inside_number, file_beside, plain_text
 from ggfps_cli.formats.readers.single_frames import frame_block, merged

@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ggfps_cli.formats.readers.block import Block
+from ggfps_cli.formats.readers.dft.abacus_log import energy_in, flaw_in, forces_in
 from ggfps_cli.formats.readers.number_tables import (
     BOHR,
     KBAR,
@@ -22,7 +23,6 @@ from ggfps_cli.formats.readers.number_tables import (
     matrix_in,
     number_in,
 )
-from ggfps_cli.formats.readers.programs.abacus_log import energy_in, flaw_in, forces_in
 from ggfps_cli.formats.readers.reader import Request
 from ggfps_cli.formats.readers.sections import SectionReader, ends_inside_number, file_beside, plain_text, split_at
 from ggfps_cli.formats.readers.single_frames import frame_block
