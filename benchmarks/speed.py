@@ -1,5 +1,4 @@
-"""Time each stage beside its peers, check that the results agree, and write the tables of docs/speed.md and
-docs/campaigns.md.
+"""Time each stage beside its peers, check that the results agree, and write the tables of docs/speed.md.
 
     GGFPS_TEST_DATA=DATA python benchmarks/speed.py --work FOLDER [TABLE ...]
 
@@ -11,12 +10,19 @@ import os
 from pathlib import Path
 
 from pages import DOCS, fill_tables
-from timing import limits, scaling, stages, whole_runs
+from timing import cover_runs, limits, readers, scaling, stages, vasp, whole_runs, writing
 from timing.data import Data
 
 TABLES = {
     "whole-runs": whole_runs.against_the_baseline,
+    "lammps": whole_runs.lammps_dump,
+    "traj": whole_runs.traj_beside_extxyz,
     "start-up": whole_runs.start_up,
+    "cover": cover_runs.cover_against_the_default,
+    "quests": cover_runs.cover_against_quests,
+    "vasp": vasp.against_ase,
+    "readers": readers.growth,
+    "writing": writing.conversion,
     "sampler": stages.sampler,
     "descriptor-and-reader": stages.descriptor_and_reader,
     "worst-cases": limits.worst_cases,
@@ -32,7 +38,7 @@ def main() -> None:
     parser.add_argument("tables", nargs="*", help=f"default: {' '.join(TABLES)}")
     arguments = parser.parse_args()
     if not os.environ.get("GGFPS_TEST_DATA"):
-        parser.error("set GGFPS_TEST_DATA to the folder that holds md17/ and formats/")
+        parser.error("set GGFPS_TEST_DATA to the folder that holds md17/, formats/ and outputs/")
     if os.environ.keys() & {"OPENBLAS_CORETYPE", "OPENBLAS_L2_SIZE", "OMP_NUM_THREADS"}:
         parser.error("unset OPENBLAS_CORETYPE, OPENBLAS_L2_SIZE and OMP_NUM_THREADS: they would slow the peers")
     arguments.work.mkdir(parents=True, exist_ok=True)
@@ -40,9 +46,7 @@ def main() -> None:
     for name in arguments.tables or TABLES:
         table = TABLES[name](data)
         print(*(" | ".join(row) for row in table), sep="\n", end="\n\n", flush=True)
-        fill_tables(
-            DOCS / ("campaigns.md" if TABLES[name].__module__ == scaling.__name__ else "speed.md"), {name: table}
-        )
+        fill_tables(DOCS / "speed.md", {name: table})
 
 
 if __name__ == "__main__":

@@ -1,7 +1,4 @@
-"""Ten times the frames take about ten times as long, in each format that has a reader of our own or an extra.
-
-python benchmarks/timing/readers.py
-"""
+"""Ten times the frames take about ten times as long, in each format that has a reader of our own or an extra."""
 
 import runpy
 import tempfile
@@ -9,14 +6,17 @@ from collections.abc import Callable
 from pathlib import Path
 from time import process_time
 
+from pages import Table
+
 from ggfps_cli.formats.open_sources import open_sources
 from ggfps_cli.options import ReadOptions
+from timing.data import Data
 
 SAMPLES = Path(__file__).parents[2] / "tests/format_samples.py"
 FRAMES, MOLECULES = 100, 8
 
 
-def growth(_data: object = None) -> list[list[str]]:
+def growth(_data: Data) -> Table:
     """The processor time to open a file, count its frames and read them all. The best of three."""
     samples = runpy.run_path(str(SAMPLES))
     run = samples["water_run"](10 * FRAMES, MOLECULES)
@@ -40,7 +40,3 @@ def _seconds(write: Callable, run: list) -> float:
             if counts != {len(run)}:
                 raise SystemExit(f"{path.name}: {counts} frames were read of {len(run)}")
     return min(times)
-
-
-if __name__ == "__main__":
-    print(*(" | ".join(row) for row in growth()), sep="\n")

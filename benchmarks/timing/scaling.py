@@ -5,17 +5,14 @@ from ase.build import bulk
 from pages import Table
 
 from ggfps_cli.descriptors.fchl19 import vectors as fchl19
-from ggfps_cli.formats.readers.in_memory import atoms_source
-from ggfps_cli.frames import FrameBatch
-from ggfps_cli.options import ReadOptions
 from ggfps_cli.runtime import threads
 from timing.agreement import require_same
 from timing.clock import GGFPS, duration, in_process, whole_process
-from timing.data import Data
+from timing.data import Data, batch_of
 
 
 def frames(data: Data) -> Table:
-    table = [["1,000 picks from", "time", "MB", "MB over the descriptors'"]]
+    table = [["1,000 picks from", "time", "MB", "MB over the descriptors'", "time over npz's"]]
     for count in (10**5, 10**6):
         runs = {"npz": [GGFPS, "select", data.npz(count)], "extxyz": [GGFPS, "select", data.extxyz(count)]}
         if count == 10**6:
@@ -26,7 +23,8 @@ def frames(data: Data) -> Table:
         for name, timing in timings.items():
             require_same(timing.result, timings["npz"].result)
             share = timing.megabytes * 1e6 / (count * data.pooled[0].nbytes)
-            table.append([f"{count:,} frames of {name}", *timing.cells, f"{share:.2f}"])
+            slower = timing.seconds / timings["npz"].seconds
+            table.append([f"{count:,} frames of {name}", *timing.cells, f"{share:.2f}", f"{slower:.2f}"])
     return table
 
 
@@ -36,8 +34,7 @@ def atoms(data: Data) -> Table:
         crystal = bulk("Cu", cubic=True).repeat(repeats)
         crystal.numbers[np.random.default_rng(0).random(len(crystal)) < 0.5] = 79
         crystal.rattle(0.1)
-        source = atoms_source([crystal] * count, ReadOptions(), need_forces=False)
-        batch = FrameBatch.concatenate(list(source.batches()))
+        batch = batch_of([crystal] * count)
         with threads.limited_to(1):
             seconds = in_process(lambda batch=batch: fchl19.pooled(batch, batch.elements, 5.0)).seconds
         table.append([f"{len(crystal):,}", duration(seconds / len(batch.numbers))])

@@ -14,13 +14,14 @@ from qmllib.representations import generate_fchl19
 from skmatter.sample_selection import FPS
 
 from ggfps_cli.descriptors.fchl19 import vectors as fchl19
+from ggfps_cli.frames import FrameBatch
 from ggfps_cli.methods.method_registry import pick
 from ggfps_cli.methods.problem import Candidates
 from ggfps_cli.options import MethodOptions
 from ggfps_cli.runtime import threads
 from timing.agreement import compare_picks, require_same
 from timing.clock import Timing, comparison, heading, in_process
-from timing.data import Data, read
+from timing.data import Data, batch_of, hot_copper, read
 
 
 def our_picks(X: NDArray, g: NDArray | None, n: int, **options: object) -> NDArray[np.int64]:
@@ -50,7 +51,14 @@ def _scikit_matter(X: NDArray, n: int) -> NDArray[np.int64]:
 
 
 def descriptor_and_reader(data: Data) -> Table:
-    return [heading("stage", "results"), _against_qmllib(data), _against_soap(data), *_readers(data)]
+    water, copper = read(data.public / "formats/deepmd_water"), batch_of([atoms for atoms, _ in hot_copper(60)])
+    return [
+        heading("stage", "results"),
+        _against_qmllib(data),
+        _against_soap("160 × 192 atoms of water", water),
+        _against_soap("60 × 500 atoms of copper", copper),
+        *_readers(data),
+    ]
 
 
 def _against_qmllib(data: Data) -> list[str]:
@@ -65,19 +73,16 @@ def _against_qmllib(data: Data) -> list[str]:
     return comparison("FCHL19 at 8 Å, 500 aspirin frames, one core", "qmllib", peer, ours, f"within {error:.0e}")
 
 
-def _against_soap(data: Data) -> list[str]:
-    water = read(data.public / "formats/deepmd_water")
+def _against_soap(name: str, batch: FrameBatch) -> list[str]:
     frames = [
         Atoms(frame.numbers, frame.positions, cell=frame.cells[0], pbc=True)
-        for frame in (water.take(np.array([row])) for row in range(len(water)))
+        for frame in (batch.take(np.array([row])) for row in range(len(batch)))
     ]
-    soaps = [SOAP(5.0, 6, 4, species=water.elements, periodic=True, average=kind) for kind in ("inner", "outer")]
+    soaps = [SOAP(5.0, 6, 4, species=batch.elements, periodic=True, average=kind) for kind in ("inner", "outer")]
     with threads.limited_to(1):
         peer = min((in_process(partial(soap.create, frames)) for soap in soaps), key=lambda timing: timing.seconds)
-        ours = in_process(lambda: fchl19.pooled(water, water.elements, 5.0))
-    return comparison(
-        "default descriptor, 160 × 192 atoms of water, one core", "dscribe's averaged SOAP", peer, ours, ""
-    )
+        ours = in_process(lambda: fchl19.pooled(batch, batch.elements, 5.0))
+    return comparison(f"default descriptor, {name}, one core", "dscribe's averaged SOAP", peer, ours, "")
 
 
 def _readers(data: Data) -> list[list[str]]:

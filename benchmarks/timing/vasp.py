@@ -69,11 +69,10 @@ _RUNS = [
 ]
 
 
-def against_ase(data: Data, scale: float = 1.0) -> Table:
-    """`scale` makes the files smaller, for a quick try."""
+def against_ase(data: Data) -> Table:
     table = [heading("task", "results")]
     for run in _RUNS:
-        path, tenth = (_long_run(data, run, run.megabytes * scale * share) for share in (1, 0.1))
+        path, tenth = (_long_run(data, run, run.megabytes * share) for share in (1, 0.1))
         peer, ours, ours_on_a_tenth = _reading(_ASE, path, 1), _reading(_OURS, path, 3), _reading(_OURS, tenth, 3)
         if not np.allclose(peer.result, ours.result, rtol=1e-12, atol=0):
             raise SystemExit(f"{path} is read as {ours.result}, but by ASE as {peer.result}")
@@ -98,7 +97,7 @@ def _reading(script: str, path: Path, runs: int) -> Timing:
 
 
 def _long_run(data: Data, run: _Run, megabytes: float) -> Path:
-    return data._made(f"{megabytes:g}MB_{run.name}", partial(_write, data.public / run.original, run, megabytes))
+    return data.made(f"{megabytes:g}MB_{run.name}", partial(_write, data.public / run.original, run, megabytes))
 
 
 def _write(original: Path, run: _Run, megabytes: float, path: Path) -> None:

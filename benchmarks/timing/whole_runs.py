@@ -2,7 +2,7 @@
 
 import sys
 import tempfile
-from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 from pages import Table
@@ -17,33 +17,43 @@ _TODAY = "ASE, qmllib, NumPy loop"
 
 
 def against_the_baseline(data: Data) -> Table:
-    small, large = data.extxyz(data.size), data.extxyz(10 * data.size)
     select = [GGFPS, "select", "--start", 0]
-    peer = whole_process([*_BASELINE, 100, 0, small])
-    flat = whole_process([*select, small, "-n", 100, "--descriptor", "fchl19-flat"])
-    default = whole_process([*select, small, "-n", 100])
-    betas = np.linspace(1.55, -1.55, 100)
-    pooled = compare_picks(
-        data.pooled, data.g, betas, default.result, baseline.numpy_loop(data.pooled.astype(float), data.g, betas, 0)
-    )
-    tenfold = replace(peer, seconds=10 * peer.seconds, megabytes=10 * peer.megabytes)
 
-    X, g = data.blends
-    loop = whole_process([*_BASELINE, 1000, 0, X, g])
-    ours = whole_process([*select, "--features", X, "--gradients", g, "-n", 1000])
-    blends = compare_picks(np.load(X), np.load(g), np.linspace(1.55, -1.55, 1000), ours.result, loop.result)
+    def with_fchl19(name: str, path: Path, kind: str, *options: str) -> list[str]:
+        peer, ours = whole_process([*_BASELINE, 100, kind, path]), whole_process([*select, path, "-n", 100, *options])
+        return comparison(name, _TODAY, peer, ours, require_same(ours.result, peer.result))
+
+    def with_features() -> list[str]:
+        X, g = data.blends
+        peer = whole_process([*_BASELINE, 1000, "arrays", X, g])
+        ours = whole_process([*select, "--features", X, "--gradients", g, "-n", 1000])
+        agreement = compare_picks(np.load(X), np.load(g), np.linspace(1.55, -1.55, 1000), ours.result, peer.result)
+        return comparison("1,000 of 96,330 × 936 `--features`", "NumPy loop, float32", peer, ours, agreement)
+
+    small, large = data.extxyz(data.size), data.extxyz(10 * data.size)
     return [
         heading("run", "picks"),
-        comparison("100 of 9,633 frames of extxyz", _TODAY, peer, default, f"{pooled}²"),
-        comparison("the same with `fchl19-flat`", _TODAY, peer, flat, require_same(flat.result, peer.result)),
-        comparison(
-            "100 of 96,330 frames of extxyz",
-            f"{_TODAY}, *scaled from a tenth*",
-            tenfold,
-            whole_process([*select, large, "-n", 100]),
-            "",
-        ),
-        comparison("1,000 of 96,330 × 936 `--features`", "NumPy loop, float32", loop, ours, blends),
+        with_fchl19("100 of 9,633 frames of extxyz", small, "pooled"),
+        with_fchl19("the same with `fchl19-flat`", small, "flat", "--descriptor", "fchl19-flat"),
+        with_fchl19("100 of 96,330 frames of extxyz", large, "pooled"),
+        with_features(),
+    ]
+
+
+def lammps_dump(data: Data) -> Table:
+    dump = data.metal_dump(10_000)
+    peer, ours = whole_process([*_BASELINE, 100, "soap", dump]), whole_process([GGFPS, "select", dump, "-n", 100])
+    name = f"100 of 10,000 frames of 500 Cu atoms, {dump.stat().st_size / 1e6:.0f} MB"
+    return [heading("run", "picks"), comparison(name, "ASE, dscribe, scikit-matter", peer, ours, "not comparable")]
+
+
+def traj_beside_extxyz(data: Data) -> Table:
+    extxyz, traj = (whole_process([GGFPS, "select", path, "-n", 100]) for path in (data.extxyz(data.size), data.traj()))
+    require_same(traj.result, extxyz.result)
+    return [
+        ["100 of 9,633 frames", "time", "MB", "time over extxyz's"],
+        ["extxyz", *extxyz.cells, ""],
+        ["ASE's `.traj`", *traj.cells, f"{traj.seconds / extxyz.seconds:.2f}"],
     ]
 
 

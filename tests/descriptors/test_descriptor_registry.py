@@ -42,5 +42,5 @@ def test_soap_widens_to_what_dscribe_gives_and_ignores_the_cell_choice():
 
 @pytest.mark.parametrize("cutoff", [0, -1, 100, float("nan")])
 def test_an_absurd_cutoff_is_refused(cutoff):
-    with pytest.raises(InputError, match="`cutoff` (must be from|takes a finite)"):
+    with pytest.raises(InputError, match=r"`cutoff` (must be from|takes a finite)"):
         select(jiggled(), n=2, cutoff=cutoff)
