@@ -11,12 +11,14 @@ from numpy.typing import NDArray
 from ggfps_cli.descriptors.descriptor import Atoms, Descriptor
 from ggfps_cli.errors import InputError
 from ggfps_cli.frames import is_run
+from ggfps_cli.runtime import threads
 from ggfps_cli.runtime.mapped_pages import keep_resident_below
 from ggfps_cli.runtime.memory import address_space_left
 
 log = logging.getLogger(__name__)
 
 _BLOCK_BYTES = 2**24
+_BYTES_WORTH_THREADS = 2**20
 _BYTES_BESIDE_A_ROW = 400  # records, sketches and the engine's bounds
 _BYTES_BESIDE_ALL = 150 * 2**20  # the interpreter and the batch at hand
 
@@ -78,6 +80,15 @@ def rows_within_limit(features: NDArray[np.floating], rows: NDArray[np.int64], m
     return copy.array()
 
 
+def _copy_in_threads(source: NDArray[np.floating], target: NDArray[np.floating]) -> None:
+    """The system maps and clears fresh memory at the first write, which takes about as long as describing does."""
+
+    def copy(rows: range) -> None:
+        target[rows.start : rows.stop] = source[rows.start : rows.stop]
+
+    threads.run_all(copy, threads.split(len(source), threads.count() if source.nbytes > _BYTES_WORTH_THREADS else 1))
+
+
 class _FeatureRows:
     """Room for `capacity` rows. `held` is the bytes that another array keeps in memory meanwhile."""
 
@@ -106,7 +117,7 @@ class _FeatureRows:
         if vectors.shape[1] != self._width:
             raise InputError(f"Some frames have {self._width} features, and others {vectors.shape[1]}.")
         if self._memory is not None:
-            self._memory[self._used : self._used + len(vectors)] = vectors
+            _copy_in_threads(vectors, self._memory[self._used : self._used + len(vectors)])
         elif self._scratch:
             try:
                 self._scratch.write(np.ascontiguousarray(vectors, self.dtype).data)
