@@ -15,11 +15,11 @@ _NO_LABEL = re.compile(
     r"(?<![a-z])(std|stdev|var|variance|sigma|err|error|uncertainty|weights?|mask|min|max|mean|label|"
     r"constants?|field|kinetic|kin|fermi|cut|cutoff|tol|per_?atom)(?![a-z])|(?<![a-z])units?|units?(?![a-z])"
 )
-# As in `energy_hartree`, `forces_kcal_mol_A` and `E[eV]`. `Au` is gold.
+# As in `energy_hartree`, `forces_kcal_mol_A`, `E[eV]` and `energyHartree`. `Au` is gold.
 _UNIT_IN_NAME = re.compile(
-    r"(?<=\w)[_ (\[]+((?:au|a\.u\.|"
-    r"(?i:m?ev|ha|hartrees?|ry|rydberg|kcal(?:mol)?|kj(?:mol)?|gpa|kbar|bar|bohr|nm|ang|angstroms?))"
-    r"(?:[_/ ](?i:per|mole?|bohr|nm|a|å|ang|angstroms?)(?:\^?-?\d)?)*)[)\]]?$"
+    r"(?<=\w)(?:(?:[_ ]in)?[_ (\[]+|(?<=[a-z])(?=Hartree|Rydberg|Bohr|Kcal))((?:au|AU|a\.u\.|"
+    r"(?i:m?ev|m?ha|m?eh|hartrees?|ryd?|rydbergs?|kcal(?:mol)?|kj(?:mol)?|gpa|kbar|bar|bohr|nm|ang|angstroms?))"
+    r"(?:[_/ ](?:au|(?i:per|mole?|bohr|a0|nm|a|å|ang|angstroms?))(?:\^?-?\d)?)*)[)\]]?$"
 )
 
 

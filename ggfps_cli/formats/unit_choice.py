@@ -3,9 +3,9 @@
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from ggfps_cli.formats import keys, unit_keys
 from ggfps_cli.formats.readers.block import Block
 from ggfps_cli.formats.readers.reader import Reader
+from ggfps_cli.formats.stated_units import stated_units
 from ggfps_cli.formats.unit_options import EXAMPLES, chosen_units
 from ggfps_cli.formats.units import DIMENSIONS, UNKNOWN, Basis, Unit, energy_per_length, parse_unit, size_of
 
@@ -46,7 +46,7 @@ class UnitChooser:
         self._settled: dict[object, Scales] = {}
 
     def scales(self, block: Block, force_key: str | None, energy_key: str | None) -> Scales:
-        stated, key_units = file_statements(block, self._reader)
+        stated, key_units = stated_units(block, self._reader)
         labels = {quantity: key for quantity, key in [("force", force_key), ("energy", energy_key)] if key}
         owners = labels | {"length": "positions", "cell": "cell"}
         stated |= {quantity: key_units[key] for quantity, key in owners.items() if key in key_units}
@@ -56,8 +56,12 @@ class UnitChooser:
             in_file = {name: FileUnit.of(name, text, units.basis) for name, text in units.by_quantity().items()}
             in_file |= {name: FileUnit.of(name, text) for name, text in stated.items()}
             scales = self._settle(in_file, key_units)
-            needs_energy = energy_key or (force_key and self._force_follows_energy(in_file))
-            self._explain(scales, ["length", "cell", *["energy"] * bool(needs_energy), *["force"] * bool(force_key)])
+            in_use = ["length", "cell"]
+            if energy_key or (force_key and self._force_follows_energy(in_file)):
+                in_use.append("energy")
+            if force_key:
+                in_use.append("force")
+            self._explain(scales, in_use)
             self._settled[case] = scales
         return self._settled[case]
 
@@ -80,6 +84,7 @@ class UnitChooser:
         return energy_was_wrong or force.unit is None or force.basis != Basis.STATED
 
     def _explain(self, scales: Scales, quantities: list[str]) -> None:
+        """Refuse a unit that we do not know, and say which units were replaced or assumed."""
         assumed: dict[str, str] = {}
         # Once a file leaves eV and Å for one quantity, its format's custom is no safe guide to the others.
         unusual = any(size_of(own.unit) != 1 for quantity, own in scales.in_file.items() if quantity != "stress")
@@ -111,40 +116,3 @@ class UnitChooser:
         options = " or ".join(f"--{quantity}-unit" for quantity in assumed)
         verb = "is" if len(assumed) == 1 else "are"
         self._reader.note(f"{listed} {verb} assumed, as the file does not say. If that is wrong, give {options}.")
-
-
-def file_statements(block: Block, reader: Reader) -> tuple[dict[str, str], dict[str, str]]:
-    """The units that a block's keys state: those of whole quantities, and those of single keys."""
-    names = block.names()
-    key_units = {name: unit for name in names if (unit := keys.unit_in_name(name))} | block.key_units
-    stated: dict[str, str] = {}
-    for subject, text in _units_by_subject(block, reader).items():
-        quantity = unit_keys.quantity_of(subject) or ""
-        if keys.family(subject) in (None, ()) and not keys.is_virial(subject):
-            stated[quantity] = text
-        elif name := keys.find(subject, names):
-            key_units.setdefault(name, text)
-        elif not keys.is_virial(subject):  # `total_energy_unit` beside `energy`
-            stated.setdefault(quantity, text)
-    return stated, key_units
-
-
-def _units_by_subject(block: Block, reader: Reader) -> dict[str, str]:
-    for_all: dict[str, str] = {}
-    for_one: dict[str, str] = {}
-    for key in block.unit_keys():
-        values = block.per_frame[key]().reshape(len(block.frame), -1)
-        if (values != values[0]).any():
-            raise reader.error(f"{key} changes from frame to frame. Split the file by unit.")
-        text = ", ".join(map(str, values[0].tolist())).strip()
-        if not text:
-            continue
-        if subject := unit_keys.subject_of(key):
-            for_one[subject] = text
-        elif (listed := unit_keys.units_in_list(text)) is not None:
-            for_all |= listed
-        elif reader.options.length_unit or reader.options.energy_unit:
-            reader.note(f"{key} '{text[:60]}' is not understood, so the unit options stand in for it.")
-        else:
-            raise reader.error(f"{key} '{text[:60]}' is not understood. Give --length-unit and --energy-unit.")
-    return {subject: text for subject, text in for_all.items() if subject not in for_one} | for_one

@@ -123,8 +123,10 @@ def parse_unit(text: str | None, dimension: Dimension) -> Unit | None:
         if word == "/":
             sign = -1
             continue
-        word = word if word in _WORDS else word.removesuffix("s")
-        power = sign * int(exponent or 1)
+        if word not in _WORDS and len(word) > 2:  # a plural; `ns` and `ms` are times
+            word = word.removesuffix("s")
+        power = int(exponent or 1)
+        power *= sign if power > 0 else 1  # `kJ/mol nm-1` is per nm
         if word in ("mol", "mole") and power == -1:
             size /= 1 if words & _MOLAR else _AVOGADRO
         elif word in _WORDS:

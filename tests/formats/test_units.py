@@ -1,6 +1,7 @@
 from pathlib import Path
 
 import ase.data
+import ase.db
 import ase.io
 import pytest
 from ase import units
@@ -24,6 +25,7 @@ FRAME = "1\nProperties=species:S:1:pos:R:3:forces:R:3 energy=1 {}\nH 1 0 0 1 0 0
         ("kcal mol-1", ENERGY, units.kcal / units.mol),
         ("kilojoule_per_mole", ENERGY, units.kJ / units.mol),
         ("kJ mol-1 nm-1", FORCE, units.kJ / units.mol / units.nm),
+        ("kJ/mol nm-1", FORCE, units.kJ / units.mol / units.nm),
         ("kJ/(mol*Angstrom)", FORCE, units.kJ / units.mol),
         ("atomic_unit", FORCE, units.Hartree / units.Bohr),
         ("Ry/au", FORCE, units.Ry / units.Bohr),
@@ -76,6 +78,9 @@ def test_a_unit_that_changes_within_a_file_is_converted_to_the_first(read):
         ("force_unit=hartree", "force"),
         ('units="energy: K, length: bohr"', "energy"),
         ('units="eV, furlong"', "length"),
+        ("energy_dft=1 dft_units=Ry", "energy"),
+        ("x_unit=bohr", "length"),
+        ("atomic_units=T", "length"),
     ],
 )
 def test_a_stated_unit_that_is_not_known_is_asked_for(statement, option, read):
@@ -101,6 +106,8 @@ def test_the_energy_option_does_not_answer_for_an_unknown_force_unit(read):
         "ENERGYUNIT=Ha forces.unit=Ha/bohr",
         "unit_of_energy=Ha units/force=au",
         '"energy unit"=Ha "force units"=Ha/bohr',
+        "ene_unit=Ha force_unit_name=Ha/bohr",
+        'units="Ha, Ha/bohr, ns"',
         "total_energy_unit=Ha atomic_forces_unit=Ha/bohr",
         'units="energy=Ha forces=Ha/bohr time=fs"',
         'unit_system="hartree, hartree/bohr, fs"',
@@ -114,7 +121,18 @@ def test_spellings_of_unit_keys(statement, read):
 
 
 @pytest.mark.parametrize(
-    "info", ["unit_cell=fcc", "time_unit=fs", "energy_per_formula_unit=3", "mace_energy=2 mace_energy_unit=K"]
+    "info",
+    [
+        "unit_cell=fcc",
+        "time_unit=fs",
+        "energy_per_formula_unit=3",
+        "mace_energy=2 mace_energy_unit=K",
+        "dipole_unit=au",
+        "barrier=2 barrier_unit=kcal/mol",
+        "output_units=eV",
+        "atomic_units=F",
+        "pressure_unit=GPa",
+    ],
 )
 def test_keys_that_say_nothing_of_the_labels_units(info, read):
     Path("a.xyz").write_text(FRAME.format(info))
@@ -127,6 +145,10 @@ def test_keys_that_say_nothing_of_the_labels_units(info, read):
         ("forces_hartree_bohr", "energy_hartree=1", ("hartree/bohr", "hartree")),
         ("dft_forces_kcal_mol_A", "dft_energy_kcal_per_mol=1", ("kcal/mol/Å", "kcal/mol")),
         ("forces_au", "E[Ry]=1", ("hartree/bohr", "rydberg")),
+        ("forces_Eh_a0", "energyHartree=1", ("hartree/bohr", "hartree")),
+        ("forces_ryd_au", "energy_in_ryd=1", ("rydberg/bohr", "rydberg")),
+        ("forces_AU", "energy=1 au", ("hartree/bohr", "hartree")),
+        ("forces", "energy=1 (kcal/mol)", ("kcal/mol/Å", "kcal/mol")),
         ("forces_Au", "energy_Au=1", ("eV/Å", "eV")),
         ("forces", "energy=1 kJ/mol", ("kJ/mol/Å", "kJ/mol")),
         ("dft_forces", "dft_energy=1 dft_energy_unit=meV dft_forces_unit=eV/nm", ("eV/nm", "meV")),
@@ -194,3 +216,38 @@ def test_a_number_of_units_is_no_unit(read, extract):
     Path("a.xyz").write_text(FRAME.format("units=2") + FRAME.format("units=4"))
     assert read("a.xyz").labels.force_unit == "eV/Å"
     assert ase.io.read(extract({"a.xyz": [1]}, "out.traj")).info["units"] == 4
+
+
+@pytest.mark.parametrize("key", ["atomic_positions_unit", "crd_units", "cartesian_units"])
+def test_other_names_for_the_unit_of_positions(key, read):
+    Path("a.xyz").write_text(FRAME.format(f"{key}=nm"))
+    assert read("a.xyz").positions[0, 0] == 10
+
+
+def test_the_unit_of_a_virial_may_be_stated_in_the_plural(extract):
+    Path("a.xyz").write_text(FRAME.format('virial="1 1 1 0 0 0" virials_unit=meV'))
+    atoms = ase.io.read(extract({"a.xyz": [0]}, "out.traj"))
+    assert (atoms.info["virial"][0, 0], atoms.get_potential_energy()) == (0.001, 1)
+
+
+def test_a_pressure_unit_that_may_be_that_of_the_stress_stops_a_conversion(extract):
+    stress = 'stress="1 1 1 0 0 0" pressure_unit=GPa'
+    Path("a.xyz").write_text(FRAME.format(stress))
+    with pytest.raises(InputError, match="pressure_unit=GPa"):
+        extract({"a.xyz": [0]}, "out.traj")
+    for clear, expected in [("stress_unit=GPa", units.GPa), ("target_pressure=2", 1)]:
+        Path("a.xyz").write_text(FRAME.format(f"{stress} {clear}"))
+        assert ase.io.read(extract({"a.xyz": [0]}, "out.traj")).get_stress()[0] == pytest.approx(expected)
+
+
+@pytest.mark.parametrize(
+    "metadata",
+    [{"units": {"energy": "meV"}}, {"energy_unit": "meV"}, {"key_descriptions": {"dft_energy": ["E", "", "meV"]}}],
+)
+def test_a_database_may_state_its_units_in_its_metadata(metadata, read, extract):
+    database = ase.db.connect("a.db")
+    database.write(ase.Atoms("H"), dft_energy=2.0, data={"dft_forces": [[1.0, 0, 0]]})
+    database.metadata = metadata
+    assert read(extract({"a.db": [0]}, "copy.db")).labels.force_unit == "meV/Å"
+    converted = read(extract({"a.db": [0]}, "out.traj"))
+    assert (converted.labels.energy_unit, converted.energies[0]) == ("eV", 0.002)

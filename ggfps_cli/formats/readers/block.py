@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import NDArray
 
-from ggfps_cli.formats.unit_keys import is_unit_key, may_be_a_count
+from ggfps_cli.formats.unit_keys import is_stray_unit, is_unit_key, may_be_a_count, subject_of
 from ggfps_cli.formats.units import Units
 
 BLOCK_ATOMS = 50_000
@@ -39,8 +39,13 @@ class Block:
 
     def unit_keys(self) -> list[str]:
         """The keys that state units."""
-        named = filter(is_unit_key, self.per_frame)
-        return [name for name in named if not (may_be_a_count(name) and self.per_frame[name]().dtype.kind in "iufb")]
+        return [name for name in self.per_frame if subject_of(name) is not None and self._states_unit(name)]
+
+    def _states_unit(self, name: str) -> bool:
+        values = self.per_frame[name]()
+        if is_unit_key(name):
+            return not (may_be_a_count(name) and values.dtype.kind in "iufb")
+        return values.size > 0 and is_stray_unit(name, values.item(0), self.names())
 
 
 def within(wanted: Wanted, start: int, stop: int) -> NDArray[np.int64]:

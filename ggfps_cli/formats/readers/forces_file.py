@@ -14,7 +14,8 @@ from ggfps_cli.formats.readers.block import Block
 from ggfps_cli.formats.readers.reader import Reader, Request
 from ggfps_cli.formats.readers.text import dialects
 from ggfps_cli.formats.readers.text.xyz import XyzReader
-from ggfps_cli.formats.unit_choice import FileUnit, file_statements
+from ggfps_cli.formats.stated_units import stated_units
+from ggfps_cli.formats.unit_choice import FileUnit
 from ggfps_cli.formats.units import ENERGY, LENGTH, Basis, energy_per_length, parse_unit
 from ggfps_cli.frames import offsets_of
 
@@ -60,7 +61,7 @@ class ForcesFile:
         return "forces", block.positions
 
     def _unit(self, block: Block, key: str) -> FileUnit | None:
-        stated, key_units = file_statements(block, self.reader)
+        stated, key_units = stated_units(block, self.reader)
         if text := key_units.get(key) or stated.get("force"):
             return FileUnit.of("force", text)
         units = block.units

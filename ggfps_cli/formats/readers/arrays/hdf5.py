@@ -22,7 +22,7 @@ from ggfps_cli.formats.readers.arrays.named_arrays import NamedArrays
 from ggfps_cli.formats.readers.arrays.points import PointArrays, arrays_of
 from ggfps_cli.formats.readers.arrays.rows import Array, Cut, readable, whole
 from ggfps_cli.formats.readers.reader import Request
-from ggfps_cli.formats.unit_keys import is_unit_key
+from ggfps_cli.formats.unit_keys import is_unit_key, subject_of
 from ggfps_cli.formats.units import Basis, Units
 
 _SHARED_KEYS = {*f"{NUMBER_KEYS},{SPECIES_KEYS},{CELL_KEYS},{ANGLE_KEYS},{PBC_KEYS}".lower().split(",")}
@@ -132,7 +132,7 @@ def _convention(datasets: Mapping[str, h5py.Dataset]) -> Units:
 
 def _is_shared(name: str) -> bool:
     """Whether the groups inside a group inherit this key from it."""
-    return is_unit_key(name) or name.lower() in _SHARED_KEYS
+    return subject_of(name) is not None or name.lower() in _SHARED_KEYS
 
 
 def _is_label(attribute: str) -> bool:

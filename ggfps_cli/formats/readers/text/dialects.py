@@ -29,7 +29,10 @@ _ORCA = re.compile(r"ORCA AIMD (\w+) Step")
 _ORCA_NAMES = {"Position": "positions", "Force": "forces", "Velocity": "velocities"}
 _ORCA_UNIT = re.compile(r"Unit\s+is\s+([^\s,]+)")
 _STEP_IN_WORDS = re.compile(r"(?:Step:|ORCA AIMD \w+ Step)\s*(\d{1,18})")  # i-PI and ORCA
-_UNIT_AFTER_VALUE = r"\s*=\s*\S+\s+((?i:hartrees?|ha|eh|ry|rydberg|m?ev|kcal/mol|kj/mol|a\.u\.))(?![^\s,;])(?!\s*=)"
+_UNIT_AFTER_VALUE = (
+    r"\s*=\s*\S+\s+([(\[]?(au|(?i:hartrees?|ha|eh|ryd?|rydbergs?|m?ev|(?:kcal|kj)(?:/mole?)?|a\.u\.?))[)\]]?)"
+    r"(?![^\s,;])(?!\s*=)"
+)
 _ROLE_IN_NAME = re.compile(r"(?i)(?<![a-z])(?:(pos|positions?|coords?)|(frc|forces?)|(vel|velocity|velocities))\.")
 _MENDS = {
     "positions": "Give the positions file as the input, and the forces with --forces.",
@@ -114,7 +117,7 @@ def complete(block: Block, comments: Comments, dialect: str, reader: Reader) -> 
         block.per_frame["step"] = ready(steps)
     for key in filter(is_energy, comments.keys if comments.bare_words else ()):
         if unit := re.search(re.escape(key) + _UNIT_AFTER_VALUE, line):  # E_Pot=-76.4 Hartree
-            block.key_units[key] = unit[1]
+            block.key_units[key] = unit[2]
             block.per_frame.pop(unit[1], None)
 
 

@@ -12,6 +12,7 @@ from ggfps_cli.errors import import_extra
 from ggfps_cli.formats.readers.block import Block, Wanted, within
 from ggfps_cli.formats.readers.reader import Request
 from ggfps_cli.formats.readers.through_ase.images import ImageReader
+from ggfps_cli.formats.unit_keys import unit_keys_in
 from ggfps_cli.formats.units import ASSUMED_EV_ANGSTROM, Units
 
 _PAGE = 1000  # rows fetched at once
@@ -29,6 +30,14 @@ def connect(path: Path, kind: str, read_only: bool = False) -> Any:
     return database
 
 
+def _key_units_in(metadata: dict[str, Any]) -> dict[str, str]:
+    """SchNetPack lists each key's unit. ASE describes a key by a short text, a long one and its unit."""
+    descriptions = metadata.get("key_descriptions")
+    described = descriptions.items() if isinstance(descriptions, dict) else ()
+    units = {key: texts[2] for key, texts in described if isinstance(texts, list | tuple) and len(texts) == 3}
+    return {key: str(unit) for key, unit in (units | metadata.get("_property_unit_dict", {})).items() if unit}
+
+
 class DatabaseReader(ImageReader):
     def __init__(self, request: Request, kind: str) -> None:
         super().__init__(request)
@@ -37,6 +46,9 @@ class DatabaseReader(ImageReader):
         if not self._ids:
             raise self.error("it holds no frames.")
         self.metadata = self._database.metadata
+        self._is_schnetpack = "_property_unit_dict" in self.metadata
+        self._unit_keys = {} if self._is_schnetpack else unit_keys_in(self.metadata)
+        self._key_units = _key_units_in(self.metadata)
 
     def _connect(self) -> list[int]:
         """Open the database, and return the ids of its rows in order."""
@@ -60,14 +72,14 @@ class DatabaseReader(ImageReader):
     def images(self, wanted: Wanted) -> Iterator[tuple[int, Atoms]]:
         for frame, row in self.rows(wanted):
             atoms = row.toatoms()
-            atoms.info = {**row.key_value_pairs, **row.data}
+            atoms.info = {**self._unit_keys, **row.key_value_pairs, **row.data}
             yield frame, atoms
 
     def _block(self, frame: int, atoms: Atoms) -> Block:
         block = super()._block(frame, atoms)
-        if "_property_unit_dict" in self.metadata:  # SchNetPack's
+        block.key_units = self._key_units
+        if self._is_schnetpack:
             block.units = Units(self.metadata.get("_distance_unit"))
-            block.key_units = {key: str(unit) for key, unit in self.metadata["_property_unit_dict"].items()}
         elif not {"energy", "forces"} & self._results(atoms).keys():
             block.units = ASSUMED_EV_ANGSTROM  # only a calculator's results are bound to ASE's units
         return block
