@@ -2,6 +2,7 @@ import json
 from pathlib import Path
 
 import ase.io
+import ase.units
 import numpy as np
 import pytest
 from format_samples import BOHR, HARTREE, WRITERS, column, water_run
@@ -106,3 +107,78 @@ def test_fitsnap_units_are_the_stated_ones(read):
     assert (read(path).labels.energy_unit, read(path).labels.force_unit) == ("hartree", "eV/Å")
     with pytest.raises(InputError, match="furlong"):
         read(edit(path, '"hartree"', '"furlong"'))
+
+
+def matpes_records():
+    return [json.loads(line) for line in sample("matpes").read_text().splitlines()]
+
+
+def with_force_magnitudes(records):
+    return [own | {"abs_forces": np.linalg.norm(own["forces"], axis=1).tolist(), "magmom": 0.5} for own in records]
+
+
+def with_plain_arrays(records):
+    return [
+        {name: own[name] for name in ("energy", "forces", "stress")}
+        | {"cell": frame.cell.tolist(), "atomic_numbers": [8, 1, 1], "cart_coords": frame.positions.tolist()}
+        for own, frame in zip(records, RUN, strict=True)
+    ]
+
+
+def with_a_list_a_label(records):
+    names = {"structure": "structure", "uncorrected_total_energy": "energy", "force": "forces", "stress": "stress"}
+    return {name: [own[key] for own in records] for name, key in names.items()} | {"magmom": []}
+
+
+def with_forces_on_the_sites(records):
+    for own in records:
+        for site, force in zip(own["structure"]["sites"], own.pop("forces"), strict=True):
+            site["properties"] = {"forces": force}
+    return {"entries": records}
+
+
+@pytest.mark.parametrize(
+    "layout", [with_force_magnitudes, with_plain_arrays, with_a_list_a_label, with_forces_on_the_sites]
+)
+def test_other_json_layouts_give_the_same_frames(layout, extract):
+    expected = ase.io.read(extract({sample("matpes"): range(4)}, "expected.traj"), ":")
+    Path("a.json").write_text(json.dumps(layout(matpes_records())))
+    for got, atoms in zip(ase.io.read(extract({"a.json": range(4)}, "got.traj"), ":"), expected, strict=True):
+        np.testing.assert_allclose(got.positions, atoms.positions)
+        np.testing.assert_allclose(got.cell, atoms.cell)
+        for name in ("energy", "forces", "stress"):
+            np.testing.assert_array_equal(got.calc.results[name], atoms.calc.results[name])
+
+
+@pytest.mark.parametrize(
+    ("stated", "options", "gigapascals"),
+    [
+        ({}, {}, -0.1),
+        ({}, {"energy_unit": "meV"}, -0.1),
+        ({"stress_unit": "kB"}, {}, -0.1),
+        ({"units": {"stress": "GPa"}}, {}, 1),
+    ],
+)
+def test_a_json_stress_is_converted_once(stated, options, gigapascals, extract):
+    Path("a.json").write_text(json.dumps([matpes_records()[0] | {"stress": [1, 0, 0, 0, 0, 0]} | stated]))
+    atoms = ase.io.read(extract({"a.json": [0]}, "a.traj", **options))
+    assert atoms.get_stress()[0] == pytest.approx(gigapascals * ase.units.GPa)
+
+
+@pytest.mark.parametrize("largest_value", [3000, 1 << 20])
+@pytest.mark.parametrize("stated", [{"units": {"energy": "Ha"}}, {"metadata": {"energy_unit": "Ha"}}])
+def test_json_records_inherit_the_units_around_them(stated, largest_value, read, monkeypatch):
+    monkeypatch.setattr(json_stream, "LARGEST_VALUE", largest_value)
+    Path("a.json").write_text(json.dumps(stated | {"frames": matpes_records() * 5}))
+    assert read("a.json").labels.energy_unit == "hartree"
+
+
+def test_units_at_the_end_of_a_large_json_file_are_not_ignored(read, monkeypatch):
+    monkeypatch.setattr(json_stream, "LARGEST_VALUE", 3000)
+    Path("a.json").write_text(json.dumps({"frames": matpes_records() * 5, "energy_unit": "Ha"}))
+    with pytest.raises(InputError, match="'energy_unit' follows the structures"):
+        read("a.json")
+
+
+def test_fitsnap_metal_style(read):
+    assert read(edit(sample("fitsnap"), '"electronvolt"', '"metal"')).labels.energy_unit == "eV"

@@ -1,25 +1,34 @@
-"""Training sets in JSON: pymatgen's structures with labels (MPtrj, MatPES), and FitSNAP's.
+"""Training sets in JSON: pymatgen's structures with labels (MPtrj, MatPES), and FitSNAP's."""
 
-A record is any object with a `structure`, however it is nested in lists and objects, or on a line of its own.
-"""
-
+import math
 from collections.abc import Iterator
-from typing import Any
+from contextlib import suppress
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ggfps_cli.formats import elements, keys
-from ggfps_cli.formats.readers.block import Block, Wanted, ends_before
+from ggfps_cli.formats.readers.block import Block, Wanted, ends_before, ready
 from ggfps_cli.formats.readers.number_tables import KBAR, BadFrame, symmetric_tensor
 from ggfps_cli.formats.readers.reader import Reader, Request
 from ggfps_cli.formats.readers.single_frames import frame_block, is_wanted, merged
+from ggfps_cli.formats.readers.training_sets.json_records import Record, records_in
 from ggfps_cli.formats.readers.training_sets.json_stream import BadJson, CutShort, JsonStream
+from ggfps_cli.formats.stated_units import stated_units
 from ggfps_cli.formats.streams import Snapshot
-from ggfps_cli.formats.units import CUSTOMARY_EV_ANGSTROM, Units
+from ggfps_cli.formats.unit_keys import unit_keys_in
+from ggfps_cli.formats.units import STRESS, Basis, Units, parse_unit, size_of
 
-_FITSNAP_UNITS = {"electronvoltperangstrom": "eV/Å", "kb": "kbar"}  # its other spellings are common ones
-_DEEPEST = 16
+_VASP_UNITS = Units("Å", "eV", stress="kbar", basis=Basis.CUSTOMARY)
+
+
+class _Atoms(NamedTuple):
+    numbers: NDArray[np.int64]
+    positions: NDArray[np.float64]
+    cell: NDArray[np.float64] | None
+    pbc: NDArray[np.bool_] | None
+    site_arrays: dict[str, NDArray]  # a row an atom
 
 
 class JsonSetReader(Reader):
@@ -39,17 +48,18 @@ class JsonSetReader(Reader):
     def blocks(self, wanted: Wanted) -> Iterator[Block]:
         return merged(self._frames(wanted))
 
-    def _records(self) -> Iterator[tuple[int, dict]]:
+    def _records(self) -> Iterator[tuple[int, Record]]:
         frame = 0
         try:
-            for value in JsonStream(self._snapshot).values():
-                for record in _records_in(value):
-                    yield frame, record
-                    frame += 1
+            for record in records_in(JsonStream(self._snapshot).values()):
+                yield frame, record
+                frame += 1
         except CutShort:
             self.cut_short(frame)
         except BadJson as fault:
-            raise self.error(f"{fault}, after {frame} structures. Mend the file, or fetch it again.") from None
+            raise self.error(
+                f"{fault}, after {frame} structures. Mend the file, or write one structure a line."
+            ) from None
         if not frame:
             raise self.error(
                 "this JSON holds no structures that are known: pymatgen's (as in MPtrj and MatPES), FitSNAP's, or an "
@@ -68,40 +78,71 @@ class JsonSetReader(Reader):
                 return
 
     @np.errstate(all="ignore")  # infinite numbers pass, for screening to name their frame
-    def _pymatgen(self, frame: int, record: dict) -> Block:
-        structure = record["structure"]
+    def _pymatgen(self, frame: int, record: Record) -> Block:
+        """A record of the Materials Project's tools. Their newer ones have plain arrays in place of a `structure`."""
+        has_structure = isinstance(record.get("structure"), dict) and "sites" in record["structure"]
+        atoms = self._structure(record["structure"]) if has_structure else self._plain_arrays(record)
+        size = len(atoms.numbers)
+        per_atom = dict(atoms.site_arrays)
+        for name, value in record.items():
+            # MatPES's `abs_forces` has one number an atom.
+            if isinstance(value, list) and keys.is_force(name) and (keys.is_plain(name) or _is_table(value)):
+                per_atom[name] = _array(value, (size, 3), name)
+        if moments := record.get("magmom") or record.get("magmoms"):
+            with suppress(BadFrame):  # they are no label, and some sets have only their sum
+                per_atom["magmoms"] = _array(moments, (size,), "magmom")
+        per_frame = {name: value for name, value in record.items() if isinstance(value, str | int | float)}
+        if "energy" not in per_frame and "uncorrected_total_energy" in per_frame:
+            per_frame["energy"] = per_frame.pop("uncorrected_total_energy")  # MPtrj's name for VASP's own
+        per_frame |= unit_keys_in(record)
+        block = frame_block(
+            frame, atoms.numbers, atoms.positions, atoms.cell, per_atom, per_frame, pbc=atoms.pbc, units=_VASP_UNITS
+        )
+        if stress := record.get("stress") or record.get("stress_matrix"):
+            block.per_frame["stress"] = ready(self._stress_sign(block) * _tensor(stress)[None])
+        return block
+
+    def _stress_sign(self, block: Block) -> int:
+        """VASP counts compression as positive. A stress that says it is not in kbar is not VASP's own output."""
+        stated = stated_units(block, self)[0].get("stress", "kbar")
+        if not math.isclose(size_of(parse_unit(stated, STRESS)), KBAR):
+            return 1
+        self.note("its stresses are taken as VASP's, as in MPtrj and MatPES: in kbar, positive under compression.")
+        return -1
+
+    def _structure(self, structure: dict) -> _Atoms:
         sites, lattice = structure["sites"], structure.get("lattice") or {}
         if not (sites and isinstance(sites, list) and all(isinstance(part, dict) for part in [lattice, *sites])):
             raise BadFrame("its sites or its lattice are not as pymatgen writes them")
-        size = len(sites)
+        shape = (len(sites), 3)
         is_molecule = structure.get("@class") in ("Molecule", "IMolecule")
         cell = None if is_molecule else _array(lattice.get("matrix"), (3, 3), "the lattice matrix")
         if "xyz" in sites[0] or cell is None:
-            positions = _array([site.get("xyz") for site in sites], (size, 3), "xyz")
+            positions = _array([site.get("xyz") for site in sites], shape, "xyz")
         else:
-            positions = _array([site.get("abc") for site in sites], (size, 3), "abc") @ cell
+            positions = _array([site.get("abc") for site in sites], shape, "abc") @ cell
         pbc = _array(lattice["pbc"], (3,), "pbc").astype(bool) if "pbc" in lattice else None
-        if isinstance(record.get("outputs"), dict):  # mlearn's and maml's
-            record = record | record["outputs"]
-        per_atom = {
-            name: _array(value, (size, 3), name)
-            for name, value in record.items()
-            if isinstance(value, list) and keys.is_force(name)
-        }
-        per_frame: dict[str, Any] = {
-            name: value for name, value in record.items() if isinstance(value, str | int | float)
-        }
-        if "energy" not in per_frame and "uncorrected_total_energy" in per_frame:
-            per_frame["energy"] = per_frame.pop("uncorrected_total_energy")  # MPtrj's name for VASP's own
-        if record.get("stress") is not None:
-            self.note("its stresses are taken as VASP's, as in MPtrj and MatPES: in kbar, positive under compression.")
-            per_frame["stress"] = -KBAR * _tensor(record["stress"])
-        if isinstance(moments := record.get("magmom"), list):
-            per_atom["magmoms"] = _array(moments, (size,), "magmom")
+        site_arrays: dict[str, NDArray] = {}
+        if forces := _site_property(sites, "forces"):  # as in Alexandria
+            site_arrays["forces"] = _array(forces, shape, "the sites' forces")
+        if flags := _site_property(sites, "selective_dynamics"):
+            site_arrays["move_mask"] = _array(flags, shape, "selective_dynamics").astype(bool)
         numbers = elements.from_labels(np.array([_element_of(site) for site in sites]), self)
-        return frame_block(frame, numbers, positions, cell, per_atom, per_frame, pbc=pbc, units=CUSTOMARY_EV_ANGSTROM)
+        return _Atoms(numbers, positions, cell, pbc, site_arrays)
 
-    def _fitsnap(self, frame: int, record: dict) -> Block:
+    def _plain_arrays(self, record: Record) -> _Atoms:
+        numbers = record.get("atomic_numbers")
+        if not (numbers and isinstance(numbers, list)):
+            raise BadFrame("it has cart_coords, but no atomic_numbers")
+        return _Atoms(
+            elements.from_atomic_numbers(_array(numbers, (len(numbers),), "atomic_numbers"), self),
+            _array(record["cart_coords"], (len(numbers), 3), "cart_coords"),
+            _array(record.get("cell"), (3, 3), "the cell"),
+            pbc=None,
+            site_arrays={},
+        )
+
+    def _fitsnap(self, frame: int, record: Record) -> Block:
         types = record["AtomTypes"]
         if not (types and isinstance(types, list) and all(isinstance(kind, str | int) for kind in types)):
             raise BadFrame("its AtomTypes are no list of elements")
@@ -109,9 +150,13 @@ class JsonSetReader(Reader):
         def optional(name: str, shape: tuple[int, ...]) -> NDArray | None:
             return None if record.get(name) is None else _array(record[name], shape, name)
 
-        def unit(name: str, usual: str) -> str:
-            stated = str(record.get(f"{name}Style", usual))
-            return _FITSNAP_UNITS.get(stated.lower(), stated)
+        def unit(name: str, metal: str) -> str:
+            """FitSNAP's default is LAMMPS's `metal` style."""
+            stated = str(record.get(f"{name}Style", metal))
+            own_spellings = {"metal": metal, "electronvoltperangstrom": "eV/Å"}
+            if name == "Stress":
+                own_spellings["atomic"] = "Pa"  # as in its table of pressures
+            return own_spellings.get(stated.lower(), stated)
 
         pressure = optional("Stress", (3, 3))  # positive under compression, as in LAMMPS
         return frame_block(
@@ -131,21 +176,14 @@ class JsonSetReader(Reader):
         )
 
 
-def _records_in(value: Any, depth: int = 0) -> Iterator[dict]:
-    if isinstance(value, dict):
-        if isinstance(value.get("structure"), dict) and "sites" in value["structure"]:
-            yield value
-            return
-        if "sites" in value:  # a structure without labels
-            yield {"structure": value}
-            return
-        if isinstance(value.get("Data"), list):  # FitSNAP states the units once, beside its structures
-            yield from (value | own for own in value["Data"] if isinstance(own, dict) and "AtomTypes" in own)
-            return
-        value = list(value.values())
-    if isinstance(value, list) and depth < _DEEPEST:
-        for member in value:
-            yield from _records_in(member, depth + 1)
+def _is_table(value: list) -> bool:
+    return bool(value) and isinstance(value[0], list)
+
+
+def _site_property(sites: list[dict], name: str) -> list | None:
+    """Its value at each site, if all have one."""
+    values = [own.get(name) if isinstance(own := site.get("properties"), dict) else None for site in sites]
+    return None if None in values else values
 
 
 def _array(value: Any, shape: tuple[int, ...], what: str) -> NDArray[np.float64]:

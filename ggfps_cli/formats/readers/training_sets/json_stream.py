@@ -30,7 +30,7 @@ class JsonStream:
         self._text, self._at, self._has_all = "", 0, False
 
     def values(self) -> Iterator[Any]:
-        """Whole values where they are small enough, and otherwise their members. The keys of those are dropped."""
+        """Whole values where they are small enough, and otherwise their members. An object gives keys and values."""
         closers: list[str] = []  # of the lists and objects that are being given in pieces
         while start := self._next_character():
             if closers and start == closers[-1]:
@@ -51,7 +51,7 @@ class JsonStream:
     def _expect_whole_record(self) -> None:
         if self._has_all and len(self._text) - self._at < LARGEST_VALUE:
             raise CutShort
-        raise BadJson(f"one structure takes more than {LARGEST_VALUE >> 20} MB")
+        raise BadJson(f"one structure takes more than {LARGEST_VALUE >> 20} MB, or one object that lists several does")
 
     def _next_character(self) -> str:
         """Move to the next value or closing bracket, with LARGEST_VALUE characters in view. Empty at the end."""

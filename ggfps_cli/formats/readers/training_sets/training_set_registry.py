@@ -40,7 +40,7 @@ def _ml_ab(request: Request) -> Reader:
     "fitsnap",
     "pymatgen",
     # The rows of an ASE database, which may hold such structures as data, have a `ctime`.
-    magic=rb'(?s)(?:#[^\n]*\n)?\s*[\[{](?!.*"ctime").*?"(?:Dataset"|sites"|pymatgen\.core|matpes_id")',
+    magic=rb'(?s)(?:#[^\n]*\n)?\s*[\[{](?!.*"ctime").*?"(?:Dataset"|sites"|pymatgen\.core|matpes_id"|cart_coords")',
     suffixes=(".jsonl", ".ndjson"),
     streamed=True,
 )
