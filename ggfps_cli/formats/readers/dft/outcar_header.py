@@ -8,7 +8,7 @@ import numpy as np
 from ggfps_cli.formats import elements
 from ggfps_cli.formats.readers.dft.output_reader import OutputError
 from ggfps_cli.formats.readers.dft.selective_dynamics import flags_beside
-from ggfps_cli.formats.readers.dft.vasp_reader import VaspRun
+from ggfps_cli.formats.readers.dft.vasp_reader import VaspRun, warn_of_fixed_density
 from ggfps_cli.formats.readers.reader import Reader
 from ggfps_cli.formats.readers.text.chunks import MOST_ATOMS
 
@@ -39,6 +39,7 @@ def read_header(text: bytearray, reader: Reader) -> VaspRun:
         most_iterations=_setting("NELM", after) or _setting("NELM", before) or math.inf,
         cell_varies=(_setting("ISIF", after) or 0) >= 3 and _setting("NSW", after) != 0,
     )
+    warn_of_fixed_density(_setting("ICHARG", after), reader)
     if beside := flags_beside(reader.path, counts):
         name, run.free = beside
         reader.note(f"its fixed atoms are taken from the {name} beside it.")

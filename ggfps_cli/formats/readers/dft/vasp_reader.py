@@ -14,6 +14,7 @@ from ggfps_cli.formats.readers.dft.fortran_numbers import Text, read_tables
 from ggfps_cli.formats.readers.dft.output_reader import CutShortError, OutputError, OutputReader
 from ggfps_cli.formats.readers.dft.selective_dynamics import move_mask
 from ggfps_cli.formats.readers.dft.steps import Steps
+from ggfps_cli.formats.readers.reader import Reader
 from ggfps_cli.frames import Flaw
 
 GPA = 0.006241509125883258  # in eV/Å³, as ASE has it
@@ -130,6 +131,11 @@ class VaspReader(OutputReader):
         if self.options.steps in ("ml", "all"):
             steps.per_frame["machine_learned"] = np.array([step.machine_learned for step in alike])
         return steps
+
+
+def warn_of_fixed_density(icharg: float | None, reader: Reader) -> None:
+    if icharg and icharg >= 10:
+        reader.warn(f"with ICHARG = {icharg:g} the density was not self-consistent, so its forces are no true labels.")
 
 
 def read_cells(tables: list[Text], widths: list[int], markup: bytes = b"") -> NDArray[np.float64]:

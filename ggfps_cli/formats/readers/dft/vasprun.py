@@ -22,6 +22,7 @@ from ggfps_cli.formats.readers.dft.vasp_reader import (
     VaspRun,
     read_cells,
     sections,
+    warn_of_fixed_density,
     without_placeholders,
 )
 from ggfps_cli.frames import Flaw
@@ -82,6 +83,7 @@ class VasprunReader(VaspReader):
             raise OutputError("its <atominfo> lists no atoms. Give the file as VASP wrote it.")
         parameters = _between(text, b"<parameters", b"</parameters>") or b""
         flags = _between(text, b'name="selective"', b"</varray>") or b""
+        warn_of_fixed_density(_parameter("ICHARG", parameters), self)
         return VaspRun(
             elements.from_labels(np.array(symbols), self),
             most_iterations=_parameter("NELM", parameters) or math.inf,
@@ -128,7 +130,7 @@ def _step(text: bytearray, iterations: bytearray | None, run: VaspRun) -> IonicS
         elif name in ("cell", "positions"):
             raise OutputError(f"its <structure> lacks the {name}. {MEND}")
     values, count = {}, 0
-    if free_energy := _FREE_ENERGY.search(text, after_tables, end):
+    if free_energy := _own_free_energy(text, after_tables, end):
         values = {"free_energy": number(free_energy[1]), "to zero smearing": 0.0}
     if iterations is not None:
         count, last = iterations.count(b"<scstep>"), max(0, iterations.rfind(b"<scstep>"))
@@ -142,6 +144,16 @@ def _step(text: bytearray, iterations: bytearray | None, run: VaspRun) -> IonicS
     machine_learned = iterations is None or (run.has_force_field and not count)
     flaw = Flaw.UNCONVERGED if count >= run.most_iterations else Flaw.NONE
     return without_placeholders(IonicStep(run, machine_learned, flaw, tables, values))
+
+
+def _own_free_energy(text: bytearray, start: int, end: int) -> re.Match[bytes] | None:
+    """The iterations of a response (LEPSILON) may come before it, with energies that are not the geometry's."""
+    energy = _FREE_ENERGY.search(text, start, end)
+    while energy and text.find(b"<scstep>", start, energy.start()) >= 0:
+        if (start := text.find(b"</scstep>", energy.end(), end)) < 0:
+            return None
+        energy = _FREE_ENERGY.search(text, start, end)
+    return energy
 
 
 def _table_end(text: bytearray, start: int, end: int) -> int:

@@ -1,4 +1,5 @@
 import gzip
+import re
 import tracemalloc
 from pathlib import Path
 
@@ -248,3 +249,21 @@ def test_bands_of_a_long_step_are_not_held_in_memory(read, monkeypatch):
     tracemalloc.stop()
     assert_holds(found, steps)
     assert peak < len(bands) / 2
+
+
+def test_vasprun_energy_is_not_that_of_a_response_before_it(read_text):
+    steps = made_steps(2)
+    response = ' <scstep>\n  <energy>\n   <i name="e_fr_energy"> -41.0 </i>\n  </energy>\n </scstep>\n' * 2
+    text, count = re.subn(r"(?<=</varray>\n)(?=  <energy>)", response, vasprun(steps))
+    assert count == 2
+    assert read_text(text).energies == pytest.approx([step.energy for step in steps])
+
+
+@pytest.mark.parametrize(("icharg", "warns"), [(1, False), (11, True)])
+@pytest.mark.parametrize(
+    ("printed", "mark", "setting"),
+    [(outcar, "NELM", "ICHARG = {} ; "), (vasprun, '<i name="PSTRESS"', '<i type="int" name="ICHARG"> {}</i>')],
+)
+def test_a_fixed_density_gets_a_warning(printed, mark, setting, icharg, warns, read_text, caplog):
+    read_text(printed(made_steps(1)).replace(mark, setting.format(icharg) + mark))
+    assert ("not self-consistent" in caplog.text) == warns
