@@ -36,7 +36,7 @@ def _espresso(request: Request) -> Reader:
     return EspressoReader(request)
 
 
-@FORMATS.reads("gaussian-out", magic=_ANYWHERE + rb"Entering Gaussian System", streamed=True)
+@FORMATS.reads("gaussian-out", magic=_ANYWHERE + rb"Entering (?:Gaussian System|Link 1 = )", streamed=True)
 def _gaussian(request: Request) -> Reader:
     from ggfps_cli.formats.readers.dft.gaussian import GaussianReader
 

@@ -36,6 +36,7 @@ class GaussianReader(LogReader):
         self._scf_gave_up = False
         return {
             "Entering Gaussian System": self._new_job,
+            "Entering Link 1 =": self._new_job,  # the first line under Windows
             "Charge =": self._typed_geometry,
             "Input orientation:": self._geometry,
             "Z-Matrix orientation:": self._geometry,

@@ -19,7 +19,6 @@ _ENERGY = re.compile(r" (-?\d+\.\d+)(?: |$)")
 
 class OrcaReader(LogReader):
     format = "orca-output"
-    is_checked = False
 
     def _start(self) -> Handlers:
         self._step: Step | None = None

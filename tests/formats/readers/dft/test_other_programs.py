@@ -149,6 +149,12 @@ def test_gaussian_forces_in_standard_orientation_go_with_it(read_text):
     assert read_text(text).forces == pytest.approx(step.forces @ TURNED * Hartree / Bohr)
 
 
+def test_gaussian_log_from_windows(read_text):
+    steps = made_steps(2)
+    text = gaussian(steps).replace("Gaussian System, Link 0=g16", r"Link 1 = C:\G09W\l1.exe").replace("1\\1\\", "1|1|")
+    assert_holds(read_text(text.replace("\n", "\r\n")), steps, Hartree, Hartree / Bohr)
+
+
 def test_real_gaussian_log_has_no_torque(shared_data, read):
     found = read(shared_data / "outputs/gaussian_standard_orientation.log")
     bonds, forces = found.positions[1:] - found.positions[0], found.forces[1:]
