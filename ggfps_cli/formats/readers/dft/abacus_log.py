@@ -14,7 +14,10 @@ from ggfps_cli.formats.readers.sections import Section, SectionReader, plain_tex
 from ggfps_cli.formats.readers.single_frames import frame_block
 from ggfps_cli.frames import Flaw
 
-_ENERGY = re.compile(r"(?:final etot is|#TOTAL ENERGY#) +(\S+) +eV")
+# Some versions repeat the energy after the name of the output folder, which is why it must start its line.
+_ENERGY = re.compile(r"\n[ \t]*(?:final etot is|#TOTAL ENERGY#) +(\S+) +eV")
+_ITERATION = re.compile(r"ALGORITHM|#ELEC ITER#")
+_ATOM_ROWS = r"COORDINATES.*\n.*\n((?:[ \t]*[A-Za-z]\S*(?:[ \t]+[-+.\d]\S*){3}.*\n)*)"
 _LATTICE = r"Lattice vectors: \(Cartesian coordinate: in unit of a_0\).*\n" + THREE_ROWS
 _TITLE_LINES = r".*\n(?:[^\d\n]*\n){0,9}"  # a table's title, and the rules and column names below it
 
@@ -52,7 +55,7 @@ class AbacusLogReader(SectionReader):
                 raise self.error("ABACUS's log of an MD run has no positions. Give the MD_dump beside it.")
             if match := re.search(_LATTICE, text):
                 lattice = match[0]
-            was_computed = "ALGORITHM" in text or _ENERGY.search(text)  # a relaxation may end on an untried geometry
+            was_computed = _ITERATION.search(text) or _ENERGY.search(text)  # a relaxation may end on a new geometry
             if was_computed or (section.ends_run and "Finish Time" not in text):
                 yield section._replace(header=section.header + lattice)
             if section.ends_run:
@@ -66,10 +69,10 @@ class AbacusLogReader(SectionReader):
             raise self.error(
                 "the log has several steps for one geometry. Run with out_stru, and convert with dpdata.", frame
             )
-        constant = BOHR * number_in(found(r"lattice constant \(Bohr\) = *(\S+)", header, "a_0")[1], "a_0")
+        constant = BOHR * number_in(found(r"[Ll]attice constant \(Bohr\) = *(\S+)", header, "a_0")[1], "a_0")
         cell = constant * matrix_in(found(_LATTICE, header, "its cell")[1], "the lattice vectors")
         size = int(found(r"TOTAL ATOM NUMBER = *(\d{1,9})\b", header, "the number of atoms")[1])
-        atoms = Table(re.findall(r"^[ \t]*tau[cd]_.*", text, re.MULTILINE), "atoms", rows=size)
+        atoms = Table(found(_ATOM_ROWS, text, "its atoms")[1].split("\n"), "atoms", rows=size)
         positions = atoms.vectors(1) @ cell if text.lstrip().startswith("DIRECT") else atoms.vectors(1) * constant
         energy, forces, flaw = energy_in(text), forces_in(text), flaw_in(text)
         if energy is None and not flaw:

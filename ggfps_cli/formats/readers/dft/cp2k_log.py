@@ -9,13 +9,15 @@ import re
 from collections.abc import Iterator
 from functools import lru_cache
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ggfps_cli.formats.cells import cell_from_numbers
 from ggfps_cli.formats.readers.block import Block
-from ggfps_cli.formats.readers.number_tables import BadFrame, Table, found, matrix_in, number_in, numbers_in
+from ggfps_cli.formats.readers.dft import cp2k_cell
+from ggfps_cli.formats.readers.dft.steps import narrowed_mask
+from ggfps_cli.formats.readers.number_tables import BOHR, BadFrame, Table, found, matrix_in, number_in
 from ggfps_cli.formats.readers.reader import Request
 from ggfps_cli.formats.readers.sections import Section, SectionReader, file_beside, plain_text, split_at
 from ggfps_cli.formats.readers.single_frames import frame_block
@@ -29,11 +31,11 @@ _FORCE_TITLE = r"(?:ATOMIC FORCES in|FORCES\| Atomic forces) \[(.*)\]"
 _FORCE_TABLE = _FORCE_TITLE + r"\s*\n.*Atom.*\n((?:(?: FORCES\|)? +\d.*\n)+) *(?:SUM OF|FORCES\| Sum)"
 _STRESS_TABLE = r"(?:STRESS TENSOR|STRESS\| \w+ stress tensor) \[(.*)\]\s*\n.*\n(.* [xX] .*\n.* [yY] .*\n.* [zZ] .*\n)"
 _SCF_OUTCOME = re.compile(r"SCF run (NOT )?converged|outer SCF loop (FAILED|converged)")
-_CHANGING_CELL = re.compile(r"Run type +CELL_OPT|Ensemble [Tt]ype +(?:NP|MSST)|CELL LNTHS|MD\| Cell lengths")
+_ATOM_TABLE = r"ATOMIC COORDINATES IN (?i:angstrom)\s*\n.*\n\s*?\n?((?: +\d.*\n)+)"
 _XYZ_FRAME = re.compile(rb"\n[ \t]*\d+[ \t\r]*\n")
 _XYZ_COMMENT = r"\s*\d+\s+i = *(\d{1,18}),.*E = *(\S+).*\n"
 # Lines that sections() adds to a frame's text, for what is printed outside it.
-_UNCONVERGED, _POSITIONS = "\n@unconverged\n", "\n@positions\n"
+_UNCONVERGED, _OWN_CELL, _IN_BOHR, _POSITIONS = "\n@unconverged\n", "\n@cell\n", "\n@bohr\n", "\n@positions\n"
 
 
 class Cp2kLogReader(SectionReader):
@@ -58,13 +60,14 @@ class Cp2kLogReader(SectionReader):
     def sections(self) -> Iterator[Section]:
         """The energy evaluations that have forces and positions."""
         before: str | None = None  # the text before a step's energy line, which holds its SCF; None as a run starts
-        trajectory, with_forces, frames = None, 0, 0
+        header, trajectory, in_bohr, with_forces, frames = "", None, None, 0, 0
         for section in super().sections():
             text = plain_text(section.text)
             if before is None:
                 path = self._positions_file_of(section.header)
                 before, trajectory, with_forces = section.header, path and _Trajectory(path, self), 0
-            outcomes = _SCF_OUTCOME.findall(before)
+                header, in_bohr = section.header + cp2k_cell.start_of_dynamics(text), None
+            outcomes, cells = _SCF_OUTCOME.findall(before), cp2k_cell.CELL_TABLE.findall(before)
             before = None if section.ends_run else text
             if not (re.search(_FORCE_TITLE, text) or re.search(self.once_a_frame, section.text)):
                 continue
@@ -73,13 +76,17 @@ class Cp2kLogReader(SectionReader):
                 raise self.error("one geometry has several tables of forces, as with several &FORCE_EVAL. Print one.")
             if outcomes and outcomes[-1] in (("NOT ", ""), ("", "FAILED")):
                 text += _UNCONVERGED
+            if cells:
+                text += _OWN_CELL + cells[-1]
             if trajectory:
                 if not (positions := trajectory.frame_with_energy_of(text)):
                     self.note(f"steps whose energy is in no frame of {trajectory.path.name} are left out.")
                     continue
-                text += _POSITIONS + positions
+                if in_bohr is None:
+                    in_bohr = _is_in_bohr(positions, header)
+                text += _IN_BOHR * in_bohr + _POSITIONS + positions
             frames += 1
-            yield section._replace(text=text.encode())
+            yield Section(text.encode(), header, section.ends_run)
         if not frames:
             raise self.error(
                 "it has no step with forces and positions. Turn on &FORCE_EVAL &PRINT &FORCES, "
@@ -90,10 +97,10 @@ class Cp2kLogReader(SectionReader):
         """None for a single point."""
         if re.search(r"GLOBAL\| Run type +ENERGY", header):
             return None
-        project = re.search(r"GLOBAL\| Project name +(\S+)", header)
-        name = f"{Path(project[1]).name if project else 'PROJECT'}-pos-1.xyz"
-        if not (path := file_beside(self.path, name)):
-            raise self.error(f"the positions of this run are in {name}, which is not beside it. Put it there.")
+        listed = re.findall(r"MD(?:_PAR)?\| Coordinates +\d+ +(\S+\.xyz)", header)
+        names = [Path(name).name for name in [*listed, f"{_project(header)}-pos-1.xyz"]]
+        if not (path := next(filter(None, (file_beside(self.path, name) for name in names)), None)):
+            raise self.error(f"the positions of this run are in {names[0]}, which is not beside it. Put it there.")
         return path
 
     def is_finished(self, text: str) -> bool:
@@ -101,35 +108,98 @@ class Cp2kLogReader(SectionReader):
 
     def parse(self, text: str, header: str, frame: int) -> Block:
         text, _, xyz = text.partition(_POSITIONS)
-        table = found(_FORCE_TABLE, text, "a whole table of forces")
-        step = None
-        if xyz:
-            comment = found(_XYZ_COMMENT, xyz, "the comment line of its positions")
-            step, atoms = int(comment[1]), Table(xyz[comment.end() :].split("\n"), "positions", width=4)
-            symbols, positions = atoms.words(0), atoms.vectors(1)
-            if not self.options.cell and (_CHANGING_CELL.search(text) or _changes_cell(header)):
-                raise self.error("the cell changes during this run. Give --cell PROJECT-1.cell.")
+        run, table = _run_of(header), found(_FORCE_TABLE, text, "a whole table of forces")
+        step, symbols, positions = self._atoms(xyz, header)
+        rows = Table(table[2].split("\n"), "forces", rows=len(symbols), width=6)
+        if "FORCES|" in table[2]:
+            forces = rows.vectors(2)
         else:
-            rows = found(
-                r"ATOMIC COORDINATES IN (?i:angstrom)\s*\n.*\n\s*?\n?((?: +\d.*\n)+)", header, "coordinates in Å"
-            )
-            atoms = Table(rows[1].split("\n"), "coordinates")
-            symbols, positions = atoms.words(2), atoms.vectors(4)
-        forces = Table(table[2].split("\n"), "forces", rows=atoms.rows, width=6)
+            forces, symbols = rows.vectors(3), rows.words(2)
         if not parse_unit(table[1], FORCE):
             raise BadFrame(f"its forces are in the unknown unit '{table[1][:30]}'")
         stress, stress_unit = _stress_in(text)
+        # CP2K prints zeros for the forces on fixed atoms, and does not list those atoms.
+        move_mask = narrowed_mask(forces != 0) if run.has_constraints and not forces.all() else None
         return frame_block(
             frame,
             self.atomic_numbers(symbols),
-            positions,
-            None if self.options.cell else _cell_in(header),
-            {"forces": forces.vectors(2 if "FORCES|" in table[2] else 3)},
+            positions * (BOHR if _IN_BOHR in text else 1),
+            None if self.options.cell else self._cell(text, header),
+            {"forces": forces, "move_mask": move_mask},
             {"energy": number_in(found(_ENERGY, text, "its energy")[1], "the energy"), "stress": stress, "step": step},
-            pbc=_periodicity_in(header),
+            pbc=cp2k_cell.periodicity(header),
             units=Units("Å", "hartree", "hartree/bohr" if table[1] == "a.u." else table[1], stress=stress_unit),
             flaw=Flaw.UNCONVERGED if _UNCONVERGED in text else Flaw.NONE,
         )
+
+    def _atoms(self, xyz: str, header: str) -> tuple[int | None, list[str], NDArray[np.float64]]:
+        """The step's number, elements and positions. The xyz file may have the names of kinds in place of elements."""
+        listed = _run_of(header).atoms
+        if not xyz:
+            if listed is None:
+                raise self.error("it does not list the atoms in Å. Run CP2K with PRINT_LEVEL MEDIUM.")
+            return None, listed.words(2), listed.vectors(4)
+        step, atoms = _xyz_frame(xyz)
+        symbols = listed.words(2) if listed and listed.rows == atoms.rows else atoms.words(0)
+        return step, symbols, atoms.vectors(1)
+
+    def _cell(self, text: str, header: str) -> NDArray[np.float64]:
+        run, cell = _run_of(header), cp2k_cell.tabulated_cell(header)
+        if cell is None and (cell := cp2k_cell.rectangular_start(header)) is not None:
+            self.note("it gives only the edges of its rectangular cell, which are taken to lie along x, y and z.")
+        if cell is None:
+            raise self.error("it does not give the cell's vectors, as with PRINT_LEVEL LOW. Give them with --cell.")
+        if run.cell_changes == "REFTRAJ":
+            self.warn(f"it does not say whether the cell changed. If it did, give --cell {_project(header)}-1.cell.")
+        if run.cell_changes in (None, "REFTRAJ"):
+            return cell
+        if run.cell_changes == "NPT_I" and (edges := cp2k_cell.printed_edges(text)) is not None:
+            return cell * (edges / np.linalg.norm(cell, axis=1))[:, None]
+        own_table = text.partition(_OWN_CELL)[2]
+        if run.cell_changes == "CELL_OPT" and (own := cp2k_cell.tabulated_cell(own_table)) is not None:
+            return own
+        raise self.error(f"the cell changes during this run. Give --cell {_project(header)}-1.cell.")
+
+
+class _Run(NamedTuple):
+    """What the header says."""
+
+    atoms: Table | None  # as the run starts; PRINT_LEVEL LOW does not list them
+    cell_changes: str | None  # the run type or ensemble, if it is one that may change the cell
+    has_constraints: bool
+
+
+@lru_cache(maxsize=1)
+def _run_of(header: str) -> _Run:
+    atoms = re.search(_ATOM_TABLE, header)
+    changing = re.search(r"(?:Run type|Ensemble [Tt]ype) +(CELL_OPT|NP\w+|MSST\w*|REFTRAJ)", header)
+    return _Run(
+        Table(atoms[1].split("\n"), "coordinates") if atoms else None,
+        changing[1] if changing else None,
+        bool(re.search(r"Number of [Ii]nt(?:ra|er)molecular constraints:? +[1-9]", header)),
+    )
+
+
+def _project(header: str) -> str:
+    match = re.search(r"GLOBAL\| Project name +(\S+)", header)
+    return Path(match[1]).name if match else "PROJECT"
+
+
+def _xyz_frame(text: str) -> tuple[int, Table]:
+    comment = found(_XYZ_COMMENT, text, "the comment line of its positions")
+    return int(comment[1]), Table(text[comment.end() :].split("\n"), "positions", width=4)
+
+
+def _is_in_bohr(first_frame: str, header: str) -> bool:
+    """The xyz file does not state its UNIT, so its first frame is compared with the atoms that the header lists."""
+    try:
+        listed, (_, printed) = _run_of(header).atoms, _xyz_frame(first_frame)
+        if listed is None or listed.rows != printed.rows:
+            return False
+        start, first = (positions - positions.mean(axis=0) for positions in (listed.vectors(4), printed.vectors(1)))
+    except BadFrame:  # which is reported when the frame is parsed
+        return False
+    return bool(np.linalg.norm(first * BOHR - start) < np.linalg.norm(first - start) / 4)
 
 
 class _Trajectory:
@@ -162,26 +232,3 @@ def _stress_in(text: str) -> tuple[NDArray | None, str | None]:
     if not parse_unit(match[1], STRESS):
         raise BadFrame(f"its stress is in the unknown unit '{match[1][:30]}'")
     return -matrix_in(re.sub(r"STRESS\||\b[xyzXYZ]\b", "", match[2]), "the stress"), match[1]
-
-
-@lru_cache(maxsize=1)
-def _changes_cell(header: str) -> bool:
-    return bool(_CHANGING_CELL.search(header))
-
-
-@lru_cache(maxsize=1)
-def _cell_in(header: str) -> NDArray[np.float64]:
-    """The vectors have three decimals. Newer versions give their lengths and angles with six, which are then used."""
-    rows = [
-        found(rf" CELL\| Vector {name} \[angstrom\]:(.*)\|.\| =(.*)", header, "its cell").groups() for name in "abc"
-    ]
-    cell = matrix_in(" ".join(vector for vector, _ in rows), "the cell")
-    angles = re.findall(r" CELL\| Angle .*\[degree\]: *(\S+)", header)[:3]
-    precise = cell_from_numbers(numbers_in([length for _, length in rows] + angles, 6, "the cell's edges and angles"))
-    return precise if np.allclose(precise, cell, rtol=0, atol=5.01e-4) else cell
-
-
-@lru_cache(maxsize=1)
-def _periodicity_in(header: str) -> NDArray[np.bool_] | None:
-    match = re.search(r" CELL\| Periodicity +(\w+)", header) or re.search(r"POISSON\| Periodicity +(\w+)", header)
-    return np.array([axis in match[1] for axis in "XYZ"]) if match else None

@@ -1,11 +1,13 @@
+import re
 import shutil
 import warnings
 from pathlib import Path
+from types import SimpleNamespace
 
 import h5py
 import numpy as np
 import pytest
-from format_samples import BOHR, WRITERS, column, cp2k_step, water_run
+from format_samples import BOHR, WRITERS, column, cp2k_header, cp2k_step, rows, water_run
 
 from ggfps_cli.errors import InputError
 
@@ -104,12 +106,92 @@ def test_cp2k_positions_at_another_stride_are_matched_by_energy(read):
 
 def test_cp2k_run_with_a_changing_cell_needs_its_cell_file(read):
     path = edit(sample("cp2k_md"), "Run type  MD\n", "Run type  MD\n MD| Ensemble type   NPT_I\n")
-    with pytest.raises(InputError, match=r"--cell PROJECT-1\.cell"):
+    with pytest.raises(InputError, match=r"--cell w-1\.cell"):
         read(path)
     Path("w-1.cell").write_text("".join(f"{f.step} 0 {9 + f.step} 0 0 0 9 0 0 0 9 1\n" for f in RUN))
     assert read(path, cell="w-1.cell").cells[:, 0, 0].tolist() == [9, 19, 29, 39]
     Path("w-1.cell").write_text("".join(f"{step} 0 {9 + step} 0 0 0 9 0 0 0 9 1\n" for step in range(31)))
     assert read(path, cell="w-1.cell").cells[:, 0, 0].tolist() == [9, 19, 29, 39]
+
+
+def cp2k_dynamics(ensemble, after_step, header=None):
+    path = sample("cp2k_md")
+    steps = "".join(cp2k_step(f) + after_step(place) for place, f in enumerate(RUN))
+    header = header or cp2k_header(RUN[0], "MD")
+    path.write_text(f"{header} MD| Ensemble Type   {ensemble}\n{steps} PROGRAM ENDED AT noon\n")
+    return path
+
+
+def old_start(edges, gamma=90):
+    """What CP2K 7 prints after the first step of any dynamics."""
+    lines = f" INITIAL CELL LNTHS[bohr] = {rows([edges / BOHR])} INITIAL CELL ANGLS[deg] = 90 90 {gamma}\n"
+    return lambda place: lines * (place == 0)
+
+
+def test_cp2k_dynamics_that_prints_its_first_cell_keeps_it(read, caplog):
+    start = old_start(np.linalg.norm(RUN[0].cell, axis=1))
+    np.testing.assert_allclose(read(cp2k_dynamics("NVT", start)).cells, column(RUN, "cell"), atol=1e-5)
+    assert "whether the cell changed" not in caplog.text
+    read(cp2k_dynamics("REFTRAJ", start))
+    assert "whether the cell changed" in caplog.text
+
+
+def test_cp2k_at_print_level_low_has_a_cell_only_if_it_is_rectangular(read):
+    header, edges = cp2k_header(RUN[0], "MD").partition(" CELL|")[0], np.array([7.0, 8, 9])
+    np.testing.assert_allclose(read(cp2k_dynamics("NVT", old_start(edges), header)).cells[3], np.diag(edges))
+    path = cp2k_dynamics("NVT", old_start(edges, gamma=120), header)
+    with pytest.raises(InputError, match="Give them with --cell"):
+        read(path)
+    assert read(path, cell="9").cells[3].tolist() == (9 * np.eye(3)).tolist()
+
+
+def test_cp2k_cell_follows_an_isotropic_barostat_and_an_optimisation(read):
+    cells = [RUN[0].cell * (1 + place / 10) for place in range(5)]
+    edges = np.linalg.norm(cells, axis=2) / BOHR
+    path = cp2k_dynamics("NPT_I", lambda place: f" MD| Cell lengths [bohr] {rows([edges[place]])}")
+    np.testing.assert_allclose(read(path).cells, cells[:4], atol=1e-5)
+
+    def next_table(place):
+        header = cp2k_header(SimpleNamespace(**vars(RUN[0]) | {"cell": cells[place + 1]}), "")
+        return "".join(re.findall(r" CELL\|.*\n", header))
+
+    path = cp2k_dynamics("none", next_table, cp2k_header(RUN[0], "CELL_OPT"))
+    np.testing.assert_allclose(read(path).cells, cells[:4], atol=1e-5)
+
+
+def test_cp2k_positions_in_bohr_with_the_names_of_kinds_in_a_file_of_another_name(read):
+    path = edit(sample("cp2k_md"), "Run type  MD\n", "Run type  MD\n MD_PAR| Coordinates   1   traj.xyz\n")
+    comments = re.findall(r" i = .*\n", Path("w-pos-1.xyz").read_text())
+    frames = [f" 3\n{line}{rows(['Os', 'Ho', 'H'], f.positions / BOHR)}" for line, f in zip(comments, RUN, strict=True)]
+    Path("w-pos-1.xyz").rename("traj.xyz").write_text("".join(frames))
+    got = read(path)
+    assert got.numbers.tolist() == [8, 1, 1] * 4
+    np.testing.assert_allclose(got.positions, column(RUN, "positions").reshape(-1, 3))
+
+
+def test_cp2k_atoms_without_force_are_fixed_only_under_constraints(read):
+    path = sample("cp2k_md")
+    path.write_text(re.sub(r"(FORCES\|\s*1 ).*", r"\1 0.0 0.0 0.0 0.0", path.read_text()))
+    assert read(path).fixed is None
+    edit(path, "Run type  MD\n", "Run type  MD\n DOF| Number of intramolecular constraints   3\n")
+    assert read(path).fixed.all(axis=1).tolist() == [True, False, False] * 4
+
+
+@pytest.mark.parametrize(
+    "changes",
+    [
+        {"taud_": "  ", "lattice constant": "Lattice constant", "final etot is": "#TOTAL ENERGY#"},
+        {" TOTAL-FORCE": " OUT.ABACUS/ final etot is -1.0 eV\n TOTAL-FORCE"},
+    ],
+    ids=["after 3.10", "2.2"],
+)
+def test_abacus_logs_of_other_versions(changes, read):
+    path = sample("abacus_relax")
+    for old, new in changes.items():
+        edit(path, old, new)
+    got = read(path)
+    assert (got.energies.tolist(), got.numbers.tolist()) == (column(RUN, "energy").tolist(), [8, 1, 1] * 4)
+    np.testing.assert_allclose(got.positions, column(RUN, "positions").reshape(-1, 3), atol=1e-8)
 
 
 def test_a_killed_run_that_another_follows(read):
