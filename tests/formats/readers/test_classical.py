@@ -3,6 +3,7 @@ import warnings
 from pathlib import Path
 
 import ase.io
+import h5py
 import numpy as np
 import pytest
 from ase import Atoms
@@ -131,3 +132,74 @@ def test_dcd_takes_its_forces_from_an_xyz_file(read):
     ase.io.write("frc.xyz", [Atoms(f.symbols, f.forces) for f in RUN], "xyz")
     got = read(sample("dcd"), types="O,H,H", forces=(Path("frc.xyz"),))
     np.testing.assert_allclose(got.forces, column(RUN, "forces").reshape(-1, 3))
+
+
+def test_charmm_matrix_with_small_tilts_is_not_taken_for_cosines(read):
+    path = sample("dcd")
+    content = bytearray(path.read_bytes())
+    content[84:88] = np.int32(36).tobytes()
+    first_cell = content.index(np.int32(48).tobytes(), 92) + 4
+    content[first_cell : first_cell + 48] = np.array([20, 0.5, 21, 0, 0, 22.0]).tobytes()
+    path.write_bytes(content)
+    assert read(path, types="H").cells[0].tolist() == [[20, 0.5, 0], [0.5, 21, 0], [0, 0, 22]]
+
+
+def lammps_data(masses="Masses\n\n1 15.999\n2 1.008\n\n"):
+    box = "".join(f"0 9 {axis}lo {axis}hi\n" for axis in "xyz")
+    atoms = "Atoms # atomic\n\n2 2 1 0 0\n1 1 0 0 0\n3 2 0 1 0\n"
+    Path("in.data").write_text(f"title\n\n3 atoms\n2 atom types\n\n{box}\n{masses}{atoms}")
+    return Path("in.data")
+
+
+def test_lammps_data_file_gives_elements_by_mass_or_by_types(read, caplog):
+    path = sample("dcd")
+    assert read(path, topology=lammps_data()).numbers[:3].tolist() == [8, 1, 1]
+    assert read(lammps_data()).numbers.tolist() == [8, 1, 1]
+    assert read(path, topology=lammps_data(), types="S,F").numbers[:3].tolist() == [16, 9, 9]
+    assert not caplog.text
+    read(lammps_data("Masses\n\n1 15.035\n2 1.008\n\n"))
+    assert "guessed from masses that fit none: O from 15.035" in caplog.text
+    with pytest.raises(InputError, match="numeric types"):
+        read(path, topology=lammps_data(""))
+
+
+def test_numeric_types_of_a_topology_are_not_taken_for_elements(read):
+    head = "ITEM: TIMESTEP\n0\nITEM: NUMBER OF ATOMS\n3\nITEM: BOX BOUNDS pp pp pp\n" + "0 9\n" * 3
+    Path("a.dump").write_text(f"{head}ITEM: ATOMS id type x y z\n1 1 0 0 0\n2 2 1 0 0\n3 2 0 1 0\n")
+    with pytest.raises(InputError, match=r"a\.dump: the atoms have numeric types"):
+        read(sample("dcd"), topology=Path("a.dump"))
+    assert read(sample("dcd"), topology=Path("a.dump"), types="O,H").numbers[:3].tolist() == [8, 1, 1]
+
+
+def test_arrays_without_elements_take_them_from_a_topology(read):
+    positions = np.arange(24.0).reshape(2, 4, 3)
+    with h5py.File("a.h5", "w") as file:
+        file["positions"], file["forces"] = positions, -positions
+    got = read("a.h5", topology=gro((1, "OW"), (1, "MW"), (1, "HW1"), (1, "Sn")))
+    assert got.numbers.tolist() == [8, 1, 50] * 2
+    assert got.forces.tolist() == (-positions[:, [0, 2, 3]]).reshape(-1, 3).tolist()
+
+
+def test_gro_and_pdb_inputs_get_their_elements_as_topologies_do(read):
+    assert read(gro((1, "CA"), (1, "HE"), (2, "OW"), (2, "MW"), (3, "NA"))).numbers.tolist() == [6, 1, 8, 11]
+    line = "ATOM      1  {:<3} ALA A   1       0.000   0.000   0.000  1.00  0.00          {:>2}\n"
+    Path("a.pdb").write_text(line.format("CA", "") + line.format("HE", ""))
+    assert read("a.pdb").numbers.tolist() == [6, 1]
+    Path("a.pdb").write_text(line.format("CA", "CA") + line.format("HE", "HE"))
+    assert read("a.pdb").numbers.tolist() == [20, 2]
+
+
+def test_gro_of_several_frames_is_told_how_to_convert(read):
+    path = gro((1, "O"))
+    path.write_text(path.read_text() * 2)
+    with pytest.raises(InputError, match="gmx trjconv"):
+        read(path)
+
+
+def test_lammps_cfg_dump_has_forces_of_unknown_unit(read):
+    cell = "".join(f"H0({i},{j}) = {4 * (i == j)} A\n" for i in (1, 2, 3) for j in (1, 2, 3))
+    columns = "".join(f"auxiliary[{place}] = f{axis}\n" for place, axis in enumerate("xyz"))
+    head = f"Number of particles = 1\nA = 1 Angstrom\n{cell}.NO_VELOCITY.\nentry_count = 6\n{columns}"
+    Path("a.cfg").write_text(f"{head}39.948\nAr\n0.5 0 0 1 2 3\n")
+    got = read("a.cfg")
+    assert (got.positions.tolist(), got.forces.tolist(), got.labels.force_unit) == ([[2, 0, 0]], [[1, 2, 3]], None)

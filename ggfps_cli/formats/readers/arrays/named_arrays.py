@@ -14,6 +14,7 @@ from ggfps_cli.formats.readers.arrays.array_layout import NUMBER_KEYS, ArrayLayo
 from ggfps_cli.formats.readers.arrays.rows import Array, take_rows, whole
 from ggfps_cli.formats.readers.arrays.whole_data import describes_whole_data
 from ggfps_cli.formats.readers.block import BLOCK_ATOMS, Block
+from ggfps_cli.formats.readers.classical.topology import given_atoms
 from ggfps_cli.formats.readers.reader import Reader
 from ggfps_cli.formats.unit_keys import is_unit_key
 from ggfps_cli.formats.units import Units
@@ -57,6 +58,8 @@ class NamedArrays:
         self._reader, self._arrays, self._units, self._absent = reader, arrays, units, absent
         self._layout = layout = ArrayLayout(reader, arrays)
         self.count = layout.frames
+        needs_topology = reader.options.topology and not layout.element_key and layout.offsets is None
+        self._given_atoms = given_atoms(layout.atoms, reader) if needs_topology else None
         # A block has the units of its geometry under the names `positions` and `cell`.
         stated = key_units or {}
         self._key_units = {name: unit for name, unit in stated.items() if name not in ("positions", "cell")}
@@ -136,6 +139,10 @@ class NamedArrays:
         padding = np.zeros(some.count * self._layout.atoms, bool)
         if self._absent and self._layout.axes[self._absent[0]] in (Axes.FRAME_ATOM, Axes.ATOM):
             padding |= some.per_atom(self._absent[0]).ravel() == self._absent[1]
+        if self._given_atoms:
+            is_virtual = np.ones(self._layout.atoms, bool)
+            is_virtual[self._given_atoms.rows] = False
+            padding |= np.tile(is_virtual, some.count)
         if labels is None:
             return padding
         if labels.dtype.kind == "U":
@@ -170,17 +177,22 @@ class NamedArrays:
         return elements.from_species(labels, self._reader)
 
     def _constant_numbers(self) -> NDArray[np.int64]:
-        """The atomic numbers that every frame has: from the file's one list, or else from --types."""
+        """The atomic numbers that every frame has: from the file's one list, or else from the options."""
         layout = self._layout
         if layout.element_key:
             labels = whole(self._arrays[layout.element_key]).ravel()
             if len(labels) != layout.atoms or layout.offsets is not None:
                 raise layout.mismatch(layout.element_key)
             return self._atomic_numbers(labels)
+        if self._given_atoms:
+            with_virtual_sites = np.zeros(layout.atoms, np.int64)
+            with_virtual_sites[self._given_atoms.rows] = self._given_atoms.numbers
+            return with_virtual_sites
         numbers = elements.from_types_option(layout.atoms, self._reader) if layout.offsets is None else None
         if numbers is None:
             raise self._reader.error(
                 f"no elements among its keys ({', '.join(self._arrays)}). "
-                f"Add `numbers`, or give --types one symbol for all or one for each of the {layout.atoms} atoms."
+                f"Add `numbers`, or give --topology FILE, or --types one symbol for all or one for each of the "
+                f"{layout.atoms} atoms."
             )
         return numbers

@@ -22,6 +22,7 @@ from ggfps_cli.formats.readers.single_frames import frame_block, merged
 from ggfps_cli.formats.units import Units
 
 _GROMACS_UNITS = Units("nm", "kJ/mol")
+_LAST_CHARMM_WITH_ANGLES = 25  # NAMD, LAMMPS and the others call themselves version 24
 
 
 def _library(module: str, reader: Reader) -> ModuleType:
@@ -91,6 +92,8 @@ class DcdReader(Reader):
             self._atoms = given_atoms(file.header["natoms"], self)
             self._count, self._has_cell = len(file), file.header["is_periodic"]
             whole_size = file._header_size + file._firstframesize + (self._count - 1) * file._framesize
+        with self.path.open("rb") as raw:
+            self._is_by_charmm = _charmm_version(raw.read(88)) > _LAST_CHARMM_WITH_ANGLES
         if not self._count or whole_size != self.path.stat().st_size:
             self.cut_short(self._count)
 
@@ -107,7 +110,7 @@ class DcdReader(Reader):
             for frame in within(wanted, 0, self._count).tolist():
                 file.seek(frame)
                 record = file.read()
-                cell = _dcd_cell(record.unitcell) if self._has_cell else None
+                cell = _dcd_cell(record.unitcell, self._is_by_charmm) if self._has_cell else None
                 if cell is not None and not np.isfinite(cell).all():
                     raise self.error("the angles of its cell are impossible. Give --cell.", frame)
                 positions = np.array(record.xyz[rows])
@@ -116,12 +119,22 @@ class DcdReader(Reader):
                 )
 
 
-def _dcd_cell(numbers: NDArray) -> NDArray[np.float64]:
-    """Programs use the six numbers in three ways, which their ranges tell apart."""
+def _charmm_version(header: bytes) -> int:
+    """The last of the twenty integers after the word CORD. 0 for the rare files with records of eight bytes."""
+    if header[4:8] != b"CORD":
+        return 0
+    return int.from_bytes(header[84:88], "little" if header[0] else "big")
+
+
+def _dcd_cell(numbers: NDArray, is_by_charmm: bool = False) -> NDArray[np.float64]:
+    """The six numbers are edges and angles, edges and cosines, or CHARMM's symmetric matrix of the cell vectors."""
     a, gamma, b, beta, alpha, c = numbers
     angles = np.array([alpha, beta, gamma])
+    matrix = np.array([[a, gamma, beta], [gamma, b, alpha], [beta, alpha, c]])
+    if is_by_charmm and np.abs(angles).max() < min(a, b, c):
+        return matrix
     if (np.abs(angles) <= 1).all():  # cosines: NAMD, OpenMM and LAMMPS
         angles = 90 - np.degrees(np.arcsin(angles))
-    elif (angles < 0).any() or (angles > 180).any() or angles.max() < 45:  # CHARMM's symmetric matrix of vectors
-        return np.array([[a, gamma, beta], [gamma, b, alpha], [beta, alpha, c]])
+    elif (angles < 0).any() or (angles > 180).any() or angles.max() < 45:
+        return matrix
     return cell_from_numbers(np.array([a, b, c, *angles]))

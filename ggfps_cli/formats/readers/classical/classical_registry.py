@@ -13,6 +13,15 @@ def _lammps_yaml(request: Request) -> Reader:
     return LammpsYamlReader(request)
 
 
+@FORMATS.reads(
+    "lammps-data", magic=rb".*\n(?:\s*#.*\n)*\s*\d+[ \t]+atoms\b(?s:.{,2000}?)\d[ \t]+(?:xlo[ \t]+xhi|avec)\s"
+)
+def _lammps_data(request: Request) -> Reader:
+    from ggfps_cli.formats.readers.through_ase.ase_files import AseReader
+
+    return AseReader(request, "lammps-data")
+
+
 @FORMATS.reads("amber-netcdf", "netcdftrajectory", "netcdf", magic=rb"CDF[\x01\x02\x05]")
 def _netcdf(request: Request) -> Reader:
     from ggfps_cli.formats.readers.classical.amber import open_netcdf

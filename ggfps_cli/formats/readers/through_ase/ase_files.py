@@ -11,7 +11,7 @@ from ase import Atoms
 from ase.io.formats import UnknownFileTypeError, filetype, ioformats
 from numpy.typing import NDArray
 
-from ggfps_cli.formats import elements
+from ggfps_cli.formats import atom_names, elements
 from ggfps_cli.formats.readers.block import Block, Wanted, ends_before
 from ggfps_cli.formats.readers.reader import Request
 from ggfps_cli.formats.readers.single_frames import is_wanted
@@ -20,7 +20,7 @@ from ggfps_cli.formats.streams import Snapshot
 from ggfps_cli.formats.units import Units
 
 _SERVERS = ("postgresql", "mysql")
-_CHECKED = ("vasp",)  # against real files; any other format gets a note when it is read
+_CHECKED = ("vasp", "lammps-data")  # against real files; any other format gets a note when it is read
 
 
 def is_readable(name: str) -> bool:
@@ -61,11 +61,30 @@ class AseReader(ImageReader):
         self.format = name
         self._snapshot = None if self.path.is_dir() else Snapshot(self.name, self.path)
         self._count: int | None = None
+        self._has_only_atom_names = name == "gromacs" or (name == "proteindatabank" and not self._has_element_column())
+        if name == "gromacs":
+            self._refuse_several_gro_frames()
         if name not in _CHECKED:
             self.note(
                 f"ASE reads it as {name}, a format that has not been checked against real files. "
                 "Compare a frame's elements, cell and forces with the program's own output."
             )
+
+    def _has_element_column(self) -> bool:
+        """A PDB file may give the element in columns 77 and 78."""
+        with self.path.open("rb") as file:
+            first = next((line for line in file if line.startswith((b"ATOM", b"HETATM"))), b"")
+        return first[76:78].strip().isalpha()
+
+    def _refuse_several_gro_frames(self) -> None:
+        with self.path.open("rb") as file:
+            lines = (line for place, line in enumerate(file) if place == 1 or (place > 1 and line.strip()))
+            atoms = next(lines, b"").strip()
+            if atoms.isdigit() and sum(1 for _ in lines) > int(atoms) + 1:  # the last line is the box
+                raise self.error(
+                    "a .gro file of several frames is not read. Convert it with gmx trjconv -f FILE -o md.xtc, "
+                    "and give that with --topology FILE."
+                )
 
     def _all_images(self) -> Iterator[Atoms]:
         try:
@@ -76,15 +95,39 @@ class AseReader(ImageReader):
             ) from None
 
     def _block(self, frame: int, atoms: Atoms) -> Block:
+        if self._has_only_atom_names:
+            atoms = self._with_elements_by_name(atoms)
+        elif self.format == "cfg" and atoms.arrays.keys() >= {"fx", "fy", "fz"}:  # LAMMPS's `dump cfg`
+            atoms.arrays["forces"] = np.column_stack([atoms.arrays.pop(name) for name in ("fx", "fy", "fz")])
         block = super()._block(frame, atoms)
         if self.format.startswith("lammps"):
-            # ASE assumes metal units, and takes types for atomic numbers where it finds no masses.
-            block.units, types = Units(), atoms.arrays.get("type", atoms.numbers)
-            if (types == atoms.numbers).all():
-                block.numbers = elements.from_labels(types, self)
+            block.units = Units()  # ASE assumes metal units
+            block.numbers = self._elements_of_lammps_types(atoms)
+        elif self.format == "cfg":
+            block.units = Units("Å")
         elif self.format == "netcdftrajectory":
             block.numbers = elements.from_species(atoms.numbers, self)  # ASE takes any types for atomic numbers
         return block
+
+    def _with_elements_by_name(self, atoms: Atoms) -> Atoms:
+        """ASE takes a protein's CA for calcium and HE for helium, and TIP4P's site MW for tungsten."""
+        names, residues = atoms.arrays["atomtypes"].tolist(), atoms.arrays["residuenumbers"]
+        residue_runs = np.cumsum(np.diff(residues, prepend=residues[:1]) != 0)  # the numbers wrap in large files
+        atoms.numbers = atom_names.atomic_numbers(names, residue_runs, [None] * len(names), "the file", self)
+        if atoms.numbers.all():
+            return atoms
+        self.note("its virtual sites are no atoms, and are left out.")
+        return atoms[atoms.numbers != atom_names.VIRTUAL]
+
+    def _elements_of_lammps_types(self, atoms: Atoms) -> NDArray[np.int64]:
+        """ASE takes the element that is nearest in mass, and without masses it takes types for atomic numbers."""
+        types = atoms.arrays.get("type", atoms.numbers)
+        if self.options.types or ("masses" not in atoms.arrays and (types == atoms.numbers).all()):
+            return elements.from_labels(types, self)
+        masses = dict(zip(atoms.get_masses().tolist(), atoms.get_chemical_symbols(), strict=True))
+        if guesses := [f"{symbol} from {mass:g}" for mass, symbol in masses.items() if not atom_names.by_mass(mass)]:
+            self.warn(f"elements are guessed from masses that fit none: {', '.join(guesses[:8])}. --types overrules.")
+        return atoms.numbers.astype(np.int64)
 
     def count(self) -> int:
         if self._count is None:
