@@ -79,7 +79,8 @@ class JsonStream:
         except json.JSONDecodeError as error:
             if error.msg.startswith("Unterminated") or re.fullmatch(r"[-+.\w\\]*\s*", self._text[error.pos :][:99]):
                 return _UNFINISHED
-            raise BadJson(f"its JSON is damaged before '{self._text[error.pos : error.pos + 30]}'") from None
+            excerpt = " ".join(self._text[error.pos : error.pos + 30].split())
+            raise BadJson(f"its JSON is damaged before '{excerpt}'") from None
         except (RecursionError, ValueError):
             raise BadJson("its JSON is nested too deeply, or has a number of thousands of digits") from None
         return value

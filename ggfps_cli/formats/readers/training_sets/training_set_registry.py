@@ -19,7 +19,7 @@ def _n2p2(request: Request) -> Reader:
     return N2p2Reader(request)
 
 
-@FORMATS.reads("mlip", "mlip-cfg", magic=rb"\s*BEGIN_CFG\s", streamed=True)
+@FORMATS.reads("mlip", "mlip-cfg", magic=rb"(?:\s*#.*\n)*\s*BEGIN_CFG\s", streamed=True)
 def _mlip(request: Request) -> Reader:
     from ggfps_cli.formats.readers.training_sets.mlip import MlipReader
 
