@@ -18,6 +18,7 @@ SYMBOLS = re.findall(
 )
 _NUMBERS = {symbol.lower(): number for number, symbol in enumerate(SYMBOLS)}
 _LABEL = re.compile(r"([a-z]{1,2})(?:[\d_+-]\w*[+-]?)?", re.IGNORECASE)  # Fe, FE, Fe1, O_water, Na+
+_LIKE_AN_ATOM_NAME = re.compile(r"C[ADEOS]|H[EFGOS]|N[ABDEHO]|O[GS]|SG|P[ABD]")
 _ATOMIC_NUMBERS = "z"
 
 
@@ -29,14 +30,27 @@ def from_labels(labels: NDArray, reader: Reader, first_type: int = 1) -> NDArray
     if unknown := [name for name, number in zip(names, numbers, strict=True) if number is None]:
         listed = ", ".join(unknown[:8])
         if not unknown[0].isdecimal():
-            raise reader.error(f"'{listed}' is no element symbol. Say which it is, as in --types {unknown[0]}=O.")
+            initial = unknown[0][:1].upper()
+            example = f"{unknown[0]}={initial if initial in SYMBOLS[1:] else 'H'}"
+            raise reader.error(f"'{listed}' is no element symbol. Say which it is, as in --types {example}.")
         if reader.options.types:
             raise reader.error(f"--types names no element for type {listed}. Give each type, as in {unknown[0]}=O.")
         raise reader.error(
             f"the atoms have numeric types ({listed}) but no elements. Name them in order, as in --types O,H, "
             "or pass --types Z if they are atomic numbers."
         )
+    if reader.options.types:
+        _warn_of_atom_names(names, _type_table(reader.options.types, first_type), reader)
     return np.array(numbers, np.int64)[which].reshape(labels.shape)
+
+
+def _warn_of_atom_names(labels: list[str], given: dict[str, int], reader: Reader) -> None:
+    """Where some labels are a force field's atom names, CA or HO may be one too, and not calcium or holmium."""
+    if any(label in given and not label.isdecimal() for label in labels):
+        doubtful = [label for label in labels if label not in given and _LIKE_AN_ATOM_NAME.match(label)]
+        if doubtful:
+            read_as = ", ".join(f"{label} as {label[:2].title()}" for label in doubtful[:8])
+            reader.warn(f"reading {read_as}. If these are atom names, add {doubtful[0]}={doubtful[0][0]} to --types.")
 
 
 def from_atomic_numbers(values: NDArray, reader: Reader) -> NDArray[np.int64]:

@@ -1,5 +1,6 @@
 """From the paths that a user gives to sources of frames."""
 
+import re
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
@@ -18,6 +19,8 @@ from ggfps_cli.formats.unit_options import options_for_input
 from ggfps_cli.formats.units_across_inputs import check_shared_unit_options
 from ggfps_cli.options import ReadOptions
 
+_FRACTIONAL = re.compile(r"(?i)(?<![a-z])(scaled|frac|direct(?![a-z])|reduced)")
+
 
 @contextmanager
 def open_sources(
@@ -28,6 +31,11 @@ def open_sources(
         raise InputError(f"--forces names {len(options.forces)} files for {len(paths)} inputs. Give one for each.")
     if [str(path) for path in (*paths, *options.forces, options.cell)].count(STANDARD_STREAM) > 1:
         raise InputError("Standard input ('-') can be read only once.")
+    if _FRACTIONAL.search((options.positions_key or "").rpartition("/")[2]):
+        raise InputError(
+            f"--positions-key {options.positions_key} is named like fractions of the cell, but positions must be "
+            "Cartesian. Multiply them by the cell, and save them as `positions`."
+        )
     with ExitStack() as stack:
         cells = read_cells(options.cell, options.allow_truncated, stack) if options.cell else None
         readers = []

@@ -55,7 +55,8 @@ def test_n2p2_molecule_with_named_columns(read):
 
 def test_mlip_fractions_other_column_order_and_stated_types(read):
     Path("a.cfg").write_text(
-        "# a comment\nBEGIN_CFG\nSize\n1\nSupercell\n2 0 0\n1 4 0\n0 0 6\nAtomData: fx fy fz type direct_x direct_y direct_z\n"
+        "# a comment\nBEGIN_CFG\nSize\n1\nSupercell\n2 0 0\n1 4 0\n0 0 6\n"
+        "AtomData: fx fy fz type direct_x direct_y direct_z\n"
         "1 2 3 1 0.5 0.5 0.5\nFeature type_map 0=H,1=Fe\nFeature MV_grade 2.5\nEND_CFG\n"
     )
     got = read("a.cfg", feature_key="MV_grade")

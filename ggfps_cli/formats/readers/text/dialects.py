@@ -33,6 +33,7 @@ _UNIT_AFTER_VALUE = (
     r"\s*=\s*\S+\s+([(\[]?(au|(?i:hartrees?|ha|eh|ryd?|rydbergs?|m?ev|(?:kcal|kj)(?:/mole?)?|a\.u\.?))[)\]]?)"
     r"(?![^\s,;])(?!\s*=)"
 )
+_BOHR_IN_WORDS = re.compile(r"(?i)(?<![/\w])bohrs?\b")  # not as in hartree/bohr
 _ROLE_IN_NAME = re.compile(r"(?i)(?<![a-z])(?:(pos|positions?|coords?)|(frc|forces?)|(vel|velocity|velocities))\.")
 _MENDS = {
     "positions": "Give the positions file as the input, and the forces with --forces.",
@@ -113,6 +114,9 @@ def complete(block: Block, comments: Comments, dialect: str, reader: Reader) -> 
         block.units = _orca_units(line) if _ORCA.search(line) else _ANGSTROM_ONLY
         if comments.bare_words:
             block.per_frame.setdefault("comment", lambda: np.array(comments.lines()))
+        is_told = reader.options.length_unit or block.unit_keys() or _ORCA.search(line)
+        if _BOHR_IN_WORDS.search(line) and not is_told:
+            reader.warn("its comment line speaks of bohr, but lengths are read as Å. --length-unit bohr changes that.")
     if not find("step", block.per_frame) and (steps := steps_in(comments, dialect)) is not None:
         block.per_frame["step"] = ready(steps)
     for key in filter(is_energy, comments.keys if comments.bare_words else ()):

@@ -95,15 +95,16 @@ class AseReader(ImageReader):
             ) from None
 
     def _block(self, frame: int, atoms: Atoms) -> Block:
+        is_lammps_cfg = self.format == "cfg" and atoms.arrays.keys() >= {"fx", "fy", "fz"}
         if self._has_only_atom_names:
             atoms = self._with_elements_by_name(atoms)
-        elif self.format == "cfg" and atoms.arrays.keys() >= {"fx", "fy", "fz"}:  # LAMMPS's `dump cfg`
+        elif is_lammps_cfg:
             atoms.arrays["forces"] = np.column_stack([atoms.arrays.pop(name) for name in ("fx", "fy", "fz")])
         block = super()._block(frame, atoms)
         if self.format.startswith("lammps"):
             block.units = Units()  # ASE assumes metal units
             block.numbers = self._elements_of_lammps_types(atoms)
-        elif self.format == "cfg":
+        elif is_lammps_cfg:
             block.units = Units("Å")
         elif self.format == "netcdftrajectory":
             block.numbers = elements.from_species(atoms.numbers, self)  # ASE takes any types for atomic numbers

@@ -85,3 +85,35 @@ def test_vec_lines_must_start_with_the_first_frame(read):
     Path("a.xyz").write_text("1\n\nH 0 0 0\n1\n\nH 0 0 0\nVEC1 4 0 0\n")
     with pytest.raises(InputError, match="frame 1: it has VEC lines, but the first frame has none"):
         read("a.xyz")
+
+
+@pytest.mark.parametrize(
+    ("comment", "options", "warns"),
+    [
+        ("step 1 (Bohr)", {}, True),
+        ("step 1 (Bohr)", {"length_unit": "bohr"}, False),
+        ("gradient in hartree/bohr", {}, False),
+        ("length_unit=bohr", {}, False),
+    ],
+)
+def test_bohr_in_the_words_of_a_comment_is_pointed_out(comment, options, warns, read, caplog):
+    Path("a.xyz").write_text(f"1\n{comment}\nH 1 0 0\n")
+    read("a.xyz", **options)
+    assert ("--length-unit bohr" in caplog.text) == warns
+
+
+def test_atom_names_that_look_like_elements_are_pointed_out(read, caplog):
+    Path("a.xyz").write_text("2\n\nCA 0 0 0\nHB1 1 0 0\n")
+    with pytest.raises(InputError, match="--types HB1=H"):
+        read("a.xyz")
+    read("a.xyz", types="HB1=H")
+    assert "reading CA as Ca. If these are atom names, add CA=C" in caplog.text
+    caplog.clear()
+    assert read("a.xyz", types="HB1=H,CA=C").numbers.tolist() == [6, 1]
+    assert not caplog.text
+
+
+def test_fractions_of_the_cell_are_not_taken_for_positions(read):
+    Path("a.xyz").write_text('1\nLattice="5 5 5" Properties=species:S:1:scaled_pos:R:3\nH 0.5 0 0\n')
+    with pytest.raises(InputError, match="must be Cartesian"):
+        read("a.xyz", positions_key="scaled_pos")
