@@ -20,11 +20,12 @@ from ggfps_cli.formats.writers.ase_writer import to_atoms
 from ggfps_cli.formats.writers.conversion import ConvertedBlock, ConvertedFrame
 from ggfps_cli.formats.writers.destination import Destination
 from ggfps_cli.formats.writers.frame_by_frame import frames_of
-from ggfps_cli.formats.writers.vacuum import cell_with_vacuum
+from ggfps_cli.formats.writers.vacuum import cell_with_vacuum, gaps
 
 _NOT_ONE_FILE = ("bundletrajectory", "eon", "postgresql", "mysql")
-_NEED_A_CELL = ("vasp", "espresso-in", "castep-cell")
+_NEED_A_CELL = ("vasp", "espresso-in", "castep-cell", "lammps-data")
 _VACUUM = 12.0  # Å between periodic images; a plane-wave calculation pays for each
+_LEAST_GAP = 5.0  # Å; a job's cell is widened if it has less vacuum along a direction that is not periodic
 _NEEDED_BY_A_JOB = {"cell", "constraints"}
 
 
@@ -60,18 +61,19 @@ def write_with_ase(blocks: Iterable[ConvertedBlock], destination: Destination, n
         kept = _write_and_read_back(images, destination, name)
     lost = wanted - _contents(kept)
     if destination.is_job_input:
-        lost &= _NEEDED_BY_A_JOB
+        lost &= _NEEDED_BY_A_JOB if images[0].pbc.any() else _NEEDED_BY_A_JOB - {"cell"}
     if lost and (kept or not destination.is_job_input):
         destination.warn(f"the {name} format does not keep: {', '.join(sorted(lost))}. Use .extxyz to keep all.")
 
 
 def _prepared(frame: ConvertedFrame, destination: Destination, name: str) -> Atoms:
-    has_vector = np.asarray(frame.cell.any(axis=1))
-    if name in _NEED_A_CELL and not has_vector.all():
-        destination.note(f"frames without a cell got one, with {_VACUUM:g} Å or more of vacuum. --cell sets another.")
-        frame = replace(frame, cell=cell_with_vacuum(frame, has_vector, _VACUUM), pbc=np.ones(3, bool))
-        atoms = to_atoms(frame)
-        atoms.center(axis=np.flatnonzero(~has_vector).tolist())
+    kept = np.asarray(frame.cell.any(axis=1))  # the lattice vectors that stay
+    if name in _NEED_A_CELL and destination.is_job_input and not frame.pbc.all():
+        kept &= frame.pbc | (gaps(frame) >= _LEAST_GAP)
+    if name in _NEED_A_CELL and not kept.all():
+        destination.note(f"open directions got a cell with {_VACUUM:g} Å or more of vacuum. --cell sets another.")
+        atoms = to_atoms(replace(frame, cell=cell_with_vacuum(frame, kept, _VACUUM), pbc=np.ones(3, bool)))
+        atoms.center(axis=np.flatnonzero(~kept).tolist())
     else:
         atoms = to_atoms(frame)
     return _for_vasp(atoms, destination) if name == "vasp" else atoms
@@ -97,8 +99,14 @@ def _write_and_read_back(images: list[Atoms], destination: Destination, name: st
     """ASE does not say what a format holds, so the file is read back. The list is empty if ASE cannot read it."""
     options: dict[str, Any] = {}
     if name == "espresso-in":
-        destination.note("the pseudopotentials are named like Si.UPF, and the namelists are yours to fill in.")
+        destination.note(
+            "the pseudopotentials are named like Si.UPF, and the settings and k-points are yours to fill in."
+        )
         options["pseudopotentials"] = {symbol: f"{symbol}.UPF" for symbol in images[0].symbols}
+    if name == "lammps-data" and destination.is_job_input:  # ASE would number the types of each file anew
+        numbers = dict.fromkeys([*destination.elements.type_map, *images[0].numbers.tolist()])
+        options |= {"specorder": [SYMBOLS[number] for number in numbers], "masses": True}
+        destination.note(f"the atom types, from 1, are {' '.join(options['specorder'])}. --types sets another order.")
     try:
         with warnings.catch_warnings(action="ignore"):
             ase.io.write(str(destination.draft.absolute()), images, name, parallel=False, **options)

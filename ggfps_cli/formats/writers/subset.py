@@ -51,6 +51,8 @@ def write_subset(
         if len(own) and own[-1] >= source.count():
             raise source.reader.error(f"it has {source.count()} frames, so there is no frame {own[-1]}.")
     destination = Destination(target.path, staged, sum(map(len, frames)), elements or ElementOrder(labelled))
+    if target.format.name == "aims" and not target.is_format_given and "geometry" not in target.path.name:
+        destination.warn("a name in .in stands for FHI-aims. For pw.x, give --output-format espresso-in.")
     try:
         if target.template:
             _write_file_per_frame(picks, target, destination)

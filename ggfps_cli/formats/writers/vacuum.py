@@ -8,6 +8,14 @@ from ggfps_cli.formats.writers.conversion import ConvertedFrame
 _STEP = 5.0  # Å; lengths are rounded up to it, so that the frames of one molecule mostly share a box
 
 
+def gaps(frame: ConvertedFrame) -> NDArray[np.float64]:
+    """Along each lattice vector, the Å of empty space between the frame and its image. 0 for a missing vector."""
+    inverse = np.linalg.pinv(frame.cell)  # a missing vector gives a column of zeros
+    layers_per_angstrom = np.linalg.norm(inverse, axis=0) * frame.cell.any(axis=1)
+    empty_share = 1 - np.ptp(frame.positions @ inverse, axis=0)
+    return np.divide(empty_share, layers_per_angstrom, out=np.zeros(3), where=layers_per_angstrom > 0)
+
+
 def cell_with_vacuum(frame: ConvertedFrame, kept: NDArray[np.bool_], gap: float) -> NDArray[np.float64]:
     """Keep some lattice vectors, and replace the others so that `gap` Å or more lie between the periodic images."""
     cell = np.array(frame.cell)

@@ -171,4 +171,6 @@ def through_ase(name: str) -> WritableFormat:
 
         return Writer(partial(write_with_ase, name=name))
 
-    return by_name(name) or WritableFormat(name, load, fixes_units=name == "runnerdata", orders_elements=name == "vasp")
+    return by_name(name) or WritableFormat(
+        name, load, fixes_units=name == "runnerdata", orders_elements=name in ("vasp", "lammps-data")
+    )

@@ -155,3 +155,28 @@ def test_an_interrupted_delivery_is_undone(interrupted_move, hand_over, monkeypa
     with pytest.raises(KeyboardInterrupt):
         hand_over("a.xyz", [2, 3], "train", output_format="deepmd")
     assert tree() == before
+
+
+@pytest.mark.parametrize(("height", "periodic", "expected"), [(3, False, 15), (9, False, 9), (3, True, 3)])
+def test_a_slab_in_a_tight_box_gets_vacuum_for_its_job(height, periodic, expected, hand_over):
+    cell = [[4, 0, 0], [2, 4, 0], [0, 0, height]]
+    ase.io.write("b.xyz", Atoms("Cu2", [[0, 0, 0.2], [1, 1, 2.7]], cell=cell, pbc=[True, True, periodic]))
+    hand_over("b.xyz", [0], "{index}/POSCAR")
+    got = ase.io.read("0/POSCAR")
+    np.testing.assert_allclose(got.cell.array, [*cell[:2], [0, 0, expected]], atol=1e-9)
+    np.testing.assert_allclose(got.positions[1] - got.positions[0], [1, 1, 2.5])
+
+
+def test_lammps_jobs_share_one_numbering_of_types(hand_over):
+    ase.io.write("b.xyz", [Atoms("CO", [[0, 0, 0], [0, 0, 1.1]]), Atoms("O2", [[0, 0, 0], [0, 0, 1.2]])])
+    hand_over("b.xyz", [1], "{index}/data", output_format="lammps-data")
+    got = ase.io.read("1/data", format="lammps-data")
+    assert (got.arrays["type"].tolist(), got.numbers.tolist()) == ([2, 2], [8, 8])
+
+
+@pytest.mark.parametrize(("name", "warnings_given"), [("geometry.in", 0), ("pw.in", 1)])
+def test_a_name_in_dot_in_is_said_to_be_for_aims(name, warnings_given, hand_over, caplog):
+    ase.io.write("b.xyz", Atoms("CO", [[0, 0, 0], [0, 0, 1.1]], cell=[9, 9, 9]))
+    hand_over("b.xyz", [0], "{index}/" + name)
+    said = [record.getMessage() for record in caplog.records if record.levelname == "WARNING"]
+    assert ["--output-format espresso-in" in message for message in said] == [True] * warnings_given

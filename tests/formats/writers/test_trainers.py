@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 from ase import Atoms, units
 from ase.calculators.singlepoint import SinglePointCalculator
+from ase.constraints import FixAtoms
 from ase.neighborlist import neighbor_list
 
 from ggfps_cli.errors import InputError
@@ -267,3 +268,11 @@ def test_extract_does_not_hand_over_an_unconverged_step_in_silence(shared_data, 
     Path("OUTCAR").symlink_to(shared_data / "cases/outcar-unconverged/OUTCAR")
     hand_over("OUTCAR", np.flatnonzero(read("OUTCAR").flaws), "train.xyz", output_format="mace")
     assert "train.xyz: it has frames whose SCF did not converge" in caplog.text
+
+
+@pytest.mark.parametrize("force_on_fixed", [0.0, 0.3])
+def test_zeros_for_the_forces_on_fixed_atoms_get_a_warning(force_on_fixed, hand_over, caplog):
+    atoms = Atoms("CO", [[0, 0, 0], [0, 0, 1.1]], constraint=FixAtoms([0]))
+    ase.io.write("a.traj", labelled(atoms, energy=1.0, forces=[[0, 0, force_on_fixed], [0, 0, -0.3]]))
+    hand_over("a.traj", [0], "out.xyz", output_format="mace")
+    assert ("forces on fixed atoms are exactly 0" in caplog.text) == (force_on_fixed == 0)

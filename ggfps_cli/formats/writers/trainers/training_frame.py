@@ -99,12 +99,25 @@ def _checked(frame: ConvertedFrame, batch: FrameBatch, row: int, destination: De
         forces = np.zeros((1, 3))  # by symmetry
     if forces is None and len(found := [name for name in frame.arrays if keys.is_force(name)]) > 1:
         raise destination.unfit(frame, f"has several force arrays ({', '.join(found)}). Give --force-key.")
+    if forces is not None and _hides_forces(batch, row, forces):
+        destination.warn(
+            "the forces on fixed atoms are exactly 0. Some programs print zeros in place of the true forces, "
+            "and a potential must not be fitted to those."
+        )
     virial = _virial(frame)
     numbers = [frame.positions, frame.cell, energy, forces, virial]
     if not all(np.isfinite(values).all() for values in numbers if values is not None):
         raise destination.unfit(frame, "has a position or a label that is NaN or infinite. Leave it out.")
     is_isolated = is_atom and (batch.tagged_isolated[row] or not frame.pbc.any())
     return TrainingFrame(frame, energy, forces, virial, bool(is_isolated))
+
+
+def _hides_forces(batch: FrameBatch, row: int, forces: NDArray[np.float64]) -> bool:
+    """Whether all forces on the frame's fixed components are 0, while others are not."""
+    if batch.fixed is None:
+        return False
+    fixed = batch.fixed[batch.offsets[row] : batch.offsets[row + 1]]
+    return bool(fixed.any() and forces.any() and not forces[fixed].any())
 
 
 def without_weights(
