@@ -93,7 +93,7 @@ class CastepLogReader(OutputReader):
                         self.warn(KILLED_RUN)
                 run = _Run()
             if run and not run.finished:
-                run.add(line)
+                run.add(line.rstrip())  # ASE misses the end of the header if blanks or a CR follow it
         if run:
             self._add(run)
             if not run.finished:

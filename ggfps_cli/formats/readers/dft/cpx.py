@@ -66,6 +66,8 @@ class CpxReader(Reader):
                 self._partners[suffix] = _StepFile(
                     replace(request, name=given[0] if given else str(path), path=path), rows
                 )
+        if ".str" in self._partners:
+            self.note("cp.x's stress includes the pressure of the moving nuclei, which a potential does not give.")
         self._energy_file, input_file = self._beside(".evp"), self._beside(".in")
         settings = CpxInput(input_file, self) if input_file else None
         if settings and not (self.options.types or self.options.topology):

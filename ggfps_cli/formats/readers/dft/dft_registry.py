@@ -22,7 +22,9 @@ def _vasprun(request: Request) -> Reader:
     return VasprunReader(request)
 
 
-@FORMATS.reads("aims-output", magic=_ANYWHERE + rb"Invoking FHI-aims \.\.\.", streamed=True)
+@FORMATS.reads(
+    "aims-output", magic=_ANYWHERE + rb"(?:Invoking FHI-aims \.\.\.|\| Number of atoms +:)", streamed=True
+)
 def _aims(request: Request) -> Reader:
     from ggfps_cli.formats.readers.dft.aims import AimsReader
 
@@ -80,7 +82,9 @@ def _abacus_dump(request: Request) -> Reader:
     return AbacusDumpReader(request)
 
 
-@FORMATS.reads("abacus-log", magic=rb"\s*(?:WELCOME TO ABACUS|ABACUS v?\d)", streamed=True)
+@FORMATS.reads(
+    "abacus-log", magic=_ANYWHERE + rb"(?m:^) *(?:WELCOME TO ABACUS|ABACUS v?\d|READING UNITCELL INFO)", streamed=True
+)
 def _abacus_log(request: Request) -> Reader:
     from ggfps_cli.formats.readers.dft.abacus_log import AbacusLogReader
 

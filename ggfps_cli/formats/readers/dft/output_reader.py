@@ -41,7 +41,7 @@ class OutputReader(Reader):
         """Add each step of the text to the store."""
 
     def _why_no_frames(self) -> str:
-        return f"no frames were found in it, read as {self.format}."
+        return f"no frames were found in it, read as {self.format}. If another program wrote it, give --format."
 
     def count(self) -> int:
         return len(self._parsed())

@@ -182,8 +182,9 @@ def test_cp2k_atoms_without_force_are_fixed_only_under_constraints(read):
     [
         {"taud_": "  ", "lattice constant": "Lattice constant", "final etot is": "#TOTAL ENERGY#"},
         {" TOTAL-FORCE": " OUT.ABACUS/ final etot is -1.0 eV\n TOTAL-FORCE"},
+        {"  ABACUS v3.2": "Loading modules\n  ABACUS v3.2"},
     ],
-    ids=["after 3.10", "2.2"],
+    ids=["after 3.10", "2.2", "after a job script"],
 )
 def test_abacus_logs_of_other_versions(changes, read):
     path = sample("abacus_relax")
@@ -232,6 +233,11 @@ def test_cpx_cell_from_its_input(settings, edges, read):
     Path("cp.cel").unlink()
     edit("cp.in", "ibrav = 0, nat = 3\n/", settings)
     np.testing.assert_allclose(read(path).cells[0], np.diag(edges))
+
+
+def test_cpx_stress_gets_a_note_of_its_thermal_part(read, caplog):
+    read(sample("cpx"))
+    assert "moving nuclei" in caplog.text
 
 
 def test_cpx_asks_where_its_input_leaves_doubt(read):

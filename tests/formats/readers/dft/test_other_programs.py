@@ -67,6 +67,11 @@ def test_aims_step_whose_geometry_is_not_printed_is_flagged(read_text):
     assert found.flaws.tolist() == [0, 0, Flaw.OTHER_GEOMETRY]
 
 
+def test_aims_without_its_banner(read_text):
+    steps = made_steps(2)
+    assert_holds(read_text(aims(steps).replace("Invoking FHI-aims ...", "")), steps)
+
+
 def test_aims_constraints(read_text):
     constraints = "".join(
         f"  Found relaxation constraint for atom   {line} fixed.\n"
@@ -211,6 +216,10 @@ def test_castep_log_with_appended_and_killed_runs(castep_log, read_text):
     with pytest.raises(InputError, match=r"frame 2: .*--allow-truncated"):
         read_text(killed)
     assert_as_in_ase(read_text(killed, allow_truncated=True), images[:2])
+
+
+def test_castep_log_from_windows(castep_log, read, read_text):
+    assert read_text(castep_log.read_text().replace("\n", "\r\n")).forces.tolist() == read(castep_log).forces.tolist()
 
 
 def test_castep_log_with_dispersion_an_unconverged_step_or_other_units(castep_log, read_text):
