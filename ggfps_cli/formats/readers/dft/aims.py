@@ -12,7 +12,7 @@ from ase import units
 from ase.data import atomic_masses
 
 from ggfps_cli.formats import elements
-from ggfps_cli.formats.readers.dft.fortran_numbers import MEND, numbers_in
+from ggfps_cli.formats.readers.dft.fortran_numbers import MEND, numbers_on_line
 from ggfps_cli.formats.readers.dft.log_reader import (
     BARE_ROW,
     Handlers,
@@ -132,10 +132,10 @@ class AimsReader(LogReader):
         self._per_atom["stresses"] = vectors(rows, 6)[:, [0, 1, 2, 5, 4, 3]]
 
     def _dipole(self, line: str) -> None:
-        self._per_frame["dipole"] = numbers_in(line.partition(":")[2], [3])
+        self._per_frame["dipole"] = numbers_on_line(line.partition(":")[2], [3])
 
     def _polarization(self, line: str) -> None:
-        self._per_frame["polarization"] = numbers_in(" ".join(line.split()[-3:]), [3])
+        self._per_frame["polarization"] = numbers_on_line(" ".join(line.split()[-3:]), [3])
 
     def _magnetic_moment(self, line: str) -> None:
         self._per_frame["magmom"] = value_after(":", line)

@@ -8,7 +8,7 @@ from ase.data import atomic_masses
 from numpy.typing import NDArray
 
 from ggfps_cli.formats import elements
-from ggfps_cli.formats.readers.dft.fortran_numbers import MEND, numbers_in
+from ggfps_cli.formats.readers.dft.fortran_numbers import MEND, numbers_on_line
 from ggfps_cli.formats.readers.dft.log_reader import whole_lines
 from ggfps_cli.formats.readers.dft.output_reader import CutShortError, OutputError, OutputReader
 from ggfps_cli.formats.readers.dft.steps import Step, voigt
@@ -56,7 +56,7 @@ class CastepTrajectoryReader(OutputReader):
             _vectors(tagged["R"], 2) * _BOHR,
             _vectors(tagged["h"]) * _BOHR,
         )
-        step.per_frame["free_energy"] = numbers_in(tagged["E"][0], [3, 2, 1])[0] * _HARTREE
+        step.per_frame["free_energy"] = numbers_on_line(tagged["E"][0], [3, 2, 1])[0] * _HARTREE
         step.per_atom["forces"] = _vectors(tagged["F"], 2) * (_HARTREE / _BOHR)
         if tagged["S"]:
             step.per_frame["stress"] = voigt(_vectors(tagged["S"])) * (_HARTREE / _BOHR**3)
@@ -68,10 +68,10 @@ class CastepTrajectoryReader(OutputReader):
     def _add_motion(step: Step, velocities: NDArray[np.float64], untagged: list[str]) -> None:
         momenta = step.per_atom["momenta"] = velocities * atomic_masses[step.numbers, None]
         if untagged:
-            step.per_frame["time"] = numbers_in(untagged[0], [1])[0] * _BOHR / _SPEED
+            step.per_frame["time"] = numbers_on_line(untagged[0], [1])[0] * _BOHR / _SPEED
         if "stress" in step.per_frame:  # that of dynamics includes the atoms' motion, which no potential gives
             step.per_frame["stress"] += voigt(momenta.T @ velocities) / abs(np.linalg.det(step.cell))
 
 
 def _vectors(lines: list[str], words_before: int = 0) -> NDArray[np.float64]:
-    return np.array([numbers_in(" ".join(line.split()[words_before:]), [3]) for line in lines])
+    return np.array([numbers_on_line(" ".join(line.split()[words_before:]), [3]) for line in lines])

@@ -22,9 +22,7 @@ def _vasprun(request: Request) -> Reader:
     return VasprunReader(request)
 
 
-@FORMATS.reads(
-    "aims-output", magic=_ANYWHERE + rb"(?:Invoking FHI-aims \.\.\.|\| Number of atoms +:)", streamed=True
-)
+@FORMATS.reads("aims-output", magic=_ANYWHERE + rb"(?:Invoking FHI-aims \.\.\.|\| Number of atoms +:)", streamed=True)
 def _aims(request: Request) -> Reader:
     from ggfps_cli.formats.readers.dft.aims import AimsReader
 

@@ -17,10 +17,10 @@ _DECIMALS = re.compile(r"\.(\d+)")
 _LONGEST_WORD = 400
 
 
-def numbers_in(line: str, counts: Sequence[int]) -> list[float]:
+def numbers_on_line(line: str, counts: Sequence[int]) -> list[float]:
     """The numbers of a line that holds nothing else. `counts` says how many there may be. Stars become NaN.
 
-    >>> numbers_in("1.50-2.25100.00 ******", [4])
+    >>> numbers_on_line("1.50-2.25100.00 ******", [4])
     [1.5, -2.25, 100.0, nan]
     """
     words = line.split()
@@ -37,7 +37,7 @@ def number(word: str | Text) -> float:
     try:
         return float(word)
     except ValueError:
-        return numbers_in(word if isinstance(word, str) else word.decode("latin-1"), [1])[0]
+        return numbers_on_line(word if isinstance(word, str) else word.decode("latin-1"), [1])[0]
 
 
 def _fields(word: str) -> list[str]:
@@ -113,7 +113,7 @@ def _plain_tables(tables: list[Text], rows: int, widths: Sequence[int], blanking
 def _any_table(table: str, rows: int, widths: Sequence[int]) -> NDArray[np.float64]:
     lines, columns = [line for line in table.split("\n") if line.strip()], min(widths)
     if len(lines) == rows:
-        return np.array([numbers_in(line, widths)[:columns] for line in lines])
+        return np.array([numbers_on_line(line, widths)[:columns] for line in lines])
     if len(lines) == 1:  # as in XML that has lost its line breaks
-        return np.reshape(numbers_in(table, [rows * columns]), (rows, columns))
+        return np.reshape(numbers_on_line(table, [rows * columns]), (rows, columns))
     raise OutputError(f"a table has {len(lines)} rows where {rows} belong. {MEND}")

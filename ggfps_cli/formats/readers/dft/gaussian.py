@@ -7,7 +7,7 @@ from ase.units import Bohr, Debye, Hartree
 from numpy.typing import NDArray
 
 from ggfps_cli.formats import elements
-from ggfps_cli.formats.readers.dft.fortran_numbers import MEND, number, numbers_in
+from ggfps_cli.formats.readers.dft.fortran_numbers import MEND, number, numbers_on_line
 from ggfps_cli.formats.readers.dft.gaussian_axes import Orientations
 from ggfps_cli.formats.readers.dft.log_reader import Handlers, LogReader, optional, value_after
 from ggfps_cli.formats.readers.dft.output_reader import OutputError
@@ -89,7 +89,7 @@ class GaussianReader(LogReader):
 
     def _table(self, skipping: int) -> tuple[NDArray[np.int64], NDArray[np.float64]]:
         """The atomic number and the vector of each row. The forces on lattice vectors have no running number."""
-        rows = [numbers_in(row[0], [5, 6, 4]) for row in self._rows_while(_ROW, skipping)]
+        rows = [numbers_on_line(row[0], [5, 6, 4]) for row in self._rows_while(_ROW, skipping)]
         if not self._next_line().startswith("---"):
             raise OutputError(f"a table of its atoms breaks off. {MEND}")
         kinds = np.array([row[0] if len(row) == 4 else row[1] for row in rows])
@@ -115,7 +115,7 @@ class GaussianReader(LogReader):
         energy, _, dipole = line.partition("dipole=")
         self._final_energy(energy)
         if self._step and dipole:
-            self._step.per_frame["dipole"] = np.array(numbers_in(dipole, [3])) * Debye
+            self._step.per_frame["dipole"] = np.array(numbers_on_line(dipole, [3])) * Debye
 
     def _excited_energy(self, line: str) -> None:
         self._excited = value_after("=", line) * Hartree
@@ -135,7 +135,7 @@ class GaussianReader(LogReader):
     def _dipole_in_atomic_units(self, line: str) -> None:
         """This one has more digits. After the forces it may be printed again, in other axes."""
         if self._step and "forces" not in self._step.per_atom:
-            self._step.per_frame["dipole"] = np.array(numbers_in(line.partition("=")[2], [3])) * Bohr
+            self._step.per_frame["dipole"] = np.array(numbers_on_line(line.partition("=")[2], [3])) * Bohr
 
     def _force_table(self, skipping: int) -> NDArray[np.float64]:
         kinds, forces = self._table(skipping)

@@ -8,7 +8,7 @@ from contextlib import suppress
 import numpy as np
 from numpy.typing import NDArray
 
-from ggfps_cli.formats.readers.dft.fortran_numbers import MEND, number, numbers_in
+from ggfps_cli.formats.readers.dft.fortran_numbers import MEND, number, numbers_on_line
 from ggfps_cli.formats.readers.dft.output_reader import CutShortError, OutputError, OutputReader
 from ggfps_cli.formats.readers.dft.steps import Step
 from ggfps_cli.formats.readers.text.chunks import LONGEST_LINE, MOST_ATOMS
@@ -128,7 +128,7 @@ def optional(handler: Callable[[str], None]) -> Callable[[str], None]:
 
 def vectors(rows: list[re.Match[str]], width: int = 3) -> NDArray[np.float64]:
     """The numbers in the group `numbers` of each row."""
-    return np.array([numbers_in(row["numbers"], [width]) for row in rows]).reshape(-1, width)
+    return np.array([numbers_on_line(row["numbers"], [width]) for row in rows]).reshape(-1, width)
 
 
 def value_after(separator: str, line: str) -> float:

@@ -6,7 +6,7 @@ import numpy as np
 from ase.units import Bohr, Hartree
 
 from ggfps_cli.formats import elements
-from ggfps_cli.formats.readers.dft.fortran_numbers import MEND, numbers_in
+from ggfps_cli.formats.readers.dft.fortran_numbers import MEND, numbers_on_line
 from ggfps_cli.formats.readers.dft.log_reader import UNFINISHED, Handlers, LogReader, optional, value_after, vectors
 from ggfps_cli.formats.readers.dft.output_reader import CutShortError, OutputError
 from ggfps_cli.formats.readers.dft.steps import Step
@@ -67,11 +67,11 @@ class OrcaReader(LogReader):
         self._charge = value_after(":" if ":" in line else "=", line)
 
     def _dipole_origin(self, line: str) -> None:
-        self._origin = np.array(numbers_in(re.sub("[(),]", " ", line.partition("=")[2]), [3])) * Bohr
+        self._origin = np.array(numbers_on_line(re.sub("[(),]", " ", line.partition("=")[2]), [3])) * Bohr
 
     def _dipole(self, line: str) -> None:
         if self._step:  # about the origin of the coordinates, which matters for an ion
-            dipole = np.array(numbers_in(line.partition(":")[2], [3])) * Bohr
+            dipole = np.array(numbers_on_line(line.partition(":")[2], [3])) * Bohr
             self._step.per_frame["dipole"] = dipole + self._origin * self._charge
 
     def _close_step(self) -> None:

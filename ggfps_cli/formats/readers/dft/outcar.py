@@ -18,8 +18,8 @@ from ggfps_cli.formats.readers.dft.vasp_reader import (
     IonicStep,
     VaspReader,
     VaspRun,
+    cut_before,
     read_cells,
-    sections,
     without_placeholders,
 )
 from ggfps_cli.frames import Flaw
@@ -44,7 +44,7 @@ class OutcarReader(VaspReader):
     def _ionic_steps(self, pieces: Iterator[bytes]) -> Iterator[IonicStep]:
         self._run: VaspRun | None = None
         self._cell: Text | None = None
-        texts = sections(pieces, _ENERGY_MARK)
+        texts = cut_before(pieces, _ENERGY_MARK)
         before, energies_are_cut = self._within_one_run(next(texts), False), False
         for text in texts:
             if energies_are_cut:

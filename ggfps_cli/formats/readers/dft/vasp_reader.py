@@ -49,7 +49,7 @@ class IonicStep:
         return self.run, *self.tables, *self.values
 
 
-def sections(pieces: Iterator[bytes], mark: bytes, bulk: re.Pattern[bytes] | None = None) -> Iterator[bytearray]:
+def cut_before(pieces: Iterator[bytes], mark: bytes, bulk: re.Pattern[bytes] | None = None) -> Iterator[bytearray]:
     """The text, cut before each mark. To save memory, a long section loses what `bulk` matches."""
     text = bytearray()
     for piece in pieces:

@@ -20,8 +20,8 @@ from ggfps_cli.formats.readers.dft.vasp_reader import (
     IonicStep,
     VaspReader,
     VaspRun,
+    cut_before,
     read_cells,
-    sections,
     warn_of_fixed_density,
     without_placeholders,
 )
@@ -48,7 +48,7 @@ class VasprunReader(VaspReader):
         run: VaspRun | None = None
         iterations: bytearray | None = None  # the start of the <calculation> that the next structure lies in
         broke_off = False
-        for text in sections(pieces, b"<structure>", _BANDS):
+        for text in cut_before(pieces, b"<structure>", _BANDS):
             if broke_off:
                 raise OutputError(f"the step is not whole, and yet others follow it. {MEND}")
             # A header has <?xml or NELM in it, and single letters are far quicker to look for.
