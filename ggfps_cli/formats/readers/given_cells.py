@@ -10,9 +10,14 @@ from numpy.typing import NDArray
 
 from ggfps_cli.errors import InputError
 from ggfps_cli.formats.cells import CELL_SIZES, cell_from_numbers
+from ggfps_cli.formats.labelled import LabelledSource
 from ggfps_cli.formats.read_errors import reading
+from ggfps_cli.formats.readers import reader_registry
+from ggfps_cli.formats.readers.reader import Request
+from ggfps_cli.formats.readers.recognise import open_reader
 from ggfps_cli.formats.readers.text.columns import to_float
-from ggfps_cli.formats.streams import read_text, rereadable
+from ggfps_cli.formats.streams import head_of, read_text, rereadable
+from ggfps_cli.options import ReadOptions
 
 _CP2K_COLUMNS = 12  # step, time, three vectors and the volume
 
@@ -54,9 +59,7 @@ def _cell_file(name: str, path: Path, allow_truncated: bool) -> GivenCells:
         lines.pop()
     rows = [row for row in map(_numbers, lines) if row is not None]
     if len(rows) < len(lines):
-        from ggfps_cli.formats.readers.through_ase.ase_files import cell_of
-
-        return GivenCells(name, (path,), cell_of(path))
+        return GivenCells(name, (path,), _cell_of_structure(name, path))
     widths = {len(row) for row in rows}
     if widths == {_CP2K_COLUMNS}:
         table = np.array(rows)
@@ -66,3 +69,15 @@ def _cell_file(name: str, path: Path, allow_truncated: bool) -> GivenCells:
     table = np.array(rows)
     is_one_cell = len(table) == 1 or table.shape == (3, 3)
     return GivenCells(name, (path,), cell_from_numbers(table.ravel() if is_one_cell else table))
+
+
+def _cell_of_structure(name: str, path: Path) -> NDArray[np.float64]:
+    """The first frame's. Our own readers come first, because ASE ignores the unit that a file states."""
+    if not reader_registry.by_content(head_of(name, path)):
+        from ggfps_cli.formats.readers.through_ase.ase_files import cell_of
+
+        return cell_of(path)
+    options = ReadOptions(types="Z", allow_truncated=True)  # the elements are of no concern here
+    with ExitStack() as stack:
+        reader = open_reader(Request(name, path, options, need_forces=False), stack)
+        return next(LabelledSource(reader).batches(range(1))).cells[0]

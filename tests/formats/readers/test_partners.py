@@ -186,3 +186,9 @@ def test_ipi_in_extended_xyz(positions, forces, read):
         read(ipi_extended(forces))
     with pytest.raises(InputError, match=r"bead 0, but .* bead 1"):
         read(ipi_extended(positions), forces=(ipi_extended(forces, bead=1),))
+
+
+def test_the_structure_file_of_cell_keeps_its_length_unit(read):
+    Path("a.xyz").write_text("1\n\nH 0 0 0\n")
+    Path("box.xyz").write_text('1\nLattice="1 0 0 0 2 0 0 0 3" length_unit=nm\nH 0 0 0\n')
+    assert np.diag(read("a.xyz", cell="box.xyz").cells[0]).tolist() == [10, 20, 30]
