@@ -7,7 +7,8 @@ from contextlib import ExitStack, contextmanager, suppress
 
 from ggfps_cli.runtime.jit import kernel
 
-_TINY_SELECTION = "import ggfps_cli, numpy; ggfps_cli.select(features=numpy.eye(2, dtype='f4'), n=2, method='fps')"
+# A smaller pool would be picked from in plain NumPy, and nothing would be compiled.
+SMALL_SELECTION = "import ggfps_cli, numpy; ggfps_cli.select(features=numpy.eye(64, dtype='f4'), n=2, method='fps')"
 
 
 @contextmanager
@@ -18,7 +19,7 @@ def sampler_compiled_beside(spare_cpu: bool) -> Iterator[None]:
         def start() -> None:
             with suppress(OSError):
                 nowhere = subprocess.DEVNULL
-                command = [sys.executable, "-P", "-c", _TINY_SELECTION]
+                command = [sys.executable, "-P", "-c", SMALL_SELECTION]
                 process = stack.enter_context(subprocess.Popen(command, stdin=nowhere, stdout=nowhere, stderr=nowhere))
                 stack.callback(process.kill)
 
