@@ -74,19 +74,19 @@ class GGFPS:
         X = checks.numbers("X", X)
         if X.ndim != 2 or not X.size:
             raise InputError(f"`X` must have the shape (rows, features), not {X.shape}.")
-        targets = None if y is None else checks.numbers("y", y)
-        if targets is not None and targets.shape[:1] != (len(X),):
-            raise InputError(f"`y` has the shape {targets.shape}, but needs a row for each of the {len(X)} of `X`.")
-        if gradients is None and (values.number("B", self.B) != 0 or self._initial_word() in ("highest", "lowest")):
+        targets = None if y is None else checks.a_row_each("y", y, len(X))
+        B = values.number("B", self.B)
+        if gradients is None and (B != 0 or self._initial_word() in ("highest", "lowest")):
             raise InputError("GGFPS needs the gradients, as in fit(X, gradients=g). With B=0 it does without.")
         checks.require_finite("X", X)
         if gradients is not None:
-            checks.require_finite("gradients", gradients := checks.numbers("gradients", gradients))
+            gradients = checks.a_row_each("gradients", gradients, len(X))
+            checks.require_finite("gradients", gradients)
         n = checks.count(self.n_to_select, len(X))
         if warm_start:
             first_rows = self._rows_of_last_fit(X)
         elif self.initialize is None:
-            first_rows = [0] if self.B == 0 else []
+            first_rows = [0] if B == 0 else []
         else:
             first_rows = checks.initial_rows(self.initialize, self.random_state, len(X))
         if len(first_rows) > n:

@@ -8,7 +8,18 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ggfps_cli.api.values import array, integer, is_collection, is_number, is_path, is_whole, items_of, refusal, scalar
+from ggfps_cli.api.values import (
+    array,
+    integer,
+    is_collection,
+    is_number,
+    is_path,
+    is_whole,
+    items_of,
+    path,
+    refusal,
+    scalar,
+)
 from ggfps_cli.errors import InputError
 from ggfps_cli.formats.cells import CELL_SIZES
 from ggfps_cli.formats.elements import SYMBOLS
@@ -47,12 +58,13 @@ def indices(name: str, value: Any) -> tuple[Path | NDArray, ...]:
             raise InputError(f"`{name}` takes indices, not a mask. Pass numpy.flatnonzero(mask).")
         if not is_whole(index) or abs(index) >= 2**63:
             raise refusal(name, "whole numbers, or the paths of index files", index)
-    files = tuple(Path(item) for item in items if is_path(item))
+    files = tuple(path(name, item) for item in items if is_path(item))
     return (*files, np.array(given, np.int64)) if given else files
 
 
 def cell(name: str, value: Any) -> str:
     if is_path(value):
+        path(name, value)  # only to check it, as the text may be numbers too
         return os.fspath(value)
     numbers = np.asarray(array(name, value))
     fits = numbers.shape == (3, 3) or (numbers.ndim < 2 and numbers.size in CELL_SIZES)
@@ -87,14 +99,14 @@ def types(name: str, value: Any) -> str:
 def memory_size(name: str, value: Any) -> str:
     if isinstance(value, str):
         return value
-    if not is_number(value) or value < 1:
+    if not is_number(value) or not 1 <= value < 2**63:
         raise refusal(name, 'a number of bytes, or a size such as "8G"', value)
     return f"{int(value) / 1024:.10f}K"
 
 
 def columns(name: str, value: Any) -> Path | dict[str, Any]:
     if is_path(value):
-        return Path(value)
+        return path(name, value)
     headings = value.keys() if hasattr(value, "keys") else value.dtype.names if isinstance(value, np.ndarray) else None
     if headings is None or not all(is_collection(value[heading]) for heading in headings):
         raise refusal(name, "a dict of columns with a value for each frame, or a file", value)

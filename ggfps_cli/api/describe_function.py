@@ -1,4 +1,4 @@
-"""describe()"""
+"""The Python function describe(), which computes descriptors."""
 
 from __future__ import annotations
 

@@ -60,6 +60,13 @@ def numbers(name: str, value: Any) -> NDArray:
     return array
 
 
+def a_row_each(name: str, value: Any, rows: int) -> NDArray:
+    array = numbers(name, value)
+    if array.shape[:1] != (rows,):
+        raise InputError(f"`{name}` has the shape {array.shape}, but needs a row for each of the {rows} of `X`.")
+    return array
+
+
 def require_finite(name: str, array: NDArray) -> None:
     if array.ndim and array.size and not (finite := finite_rows(array.reshape(len(array), -1))).all():
         raise InputError(f"`{name}`: row {finite.argmin()} has a value that is NaN or infinite. Remove such rows.")

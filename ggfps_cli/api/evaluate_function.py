@@ -1,4 +1,4 @@
-"""evaluate()"""
+"""The Python function evaluate(), which compares methods."""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""info()"""
+"""The Python function info(), which tells what the inputs hold."""
 
 from __future__ import annotations
 

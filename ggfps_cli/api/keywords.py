@@ -26,7 +26,8 @@ _KEYWORDS_OF: dict[Callable[[str, Any], Any], tuple[str, ...]] = {
         "method", "schedule", "init", "force_scale", "pcov_target", "group_by", "quota", "descriptor", "feature_key",
         "force_norm", "format", "force_key", "energy_key", "positions_key", "steps",
     ),
-    values.number: ("cutoff", "max_force", "min_contact", "min_distance"),
+    values.number: ("cutoff", "max_force", "min_contact"),
+    values.optional_number: ("min_distance",),
     values.integer: ("seed", "start"),
     values.positive_integer: ("budget", "threads"),
     values.switch: ("allow_truncated", "skip_invalid", "keep_unconverged", "ignore_fixed"),
@@ -118,6 +119,7 @@ def _files_and_images(name: str, given: Any, options: Options, stack: ExitStack)
     def images() -> Iterator[Any]:
         for place, item in enumerate(given):
             if values.is_path(item):
+                values.path(name, item)  # only to check it, as outputs name an input the way it was given
                 files.append(item)
             elif _is_atoms(item):
                 yield item

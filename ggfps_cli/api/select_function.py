@@ -1,4 +1,4 @@
-"""select()"""
+"""The Python function select(), which picks frames."""
 
 from __future__ import annotations
 

@@ -59,6 +59,11 @@ def number(name: str, value: Any) -> float:
     return float(value)
 
 
+def optional_number(name: str, value: Any) -> float | None:
+    """False switches the option off, as None does."""
+    return None if value is False else number(name, value)
+
+
 def integer(name: str, value: Any) -> int:
     if not is_whole(value):
         raise refusal(name, "a whole number", value)
@@ -66,7 +71,7 @@ def integer(name: str, value: Any) -> int:
 
 
 def positive_integer(name: str, value: Any) -> int:
-    if not is_whole(value) or value < 1:
+    if not is_whole(value) or not 1 <= value < 2**63:
         raise refusal(name, "a whole number from 1 up", value)
     return int(value)
 
@@ -81,7 +86,9 @@ def count(name: str, value: Any) -> int | str:
 
 
 def switch(name: str, value: Any) -> bool:
-    if not isinstance(scalar(value), int) or value not in (0, 1):
+    """Any value whose truth is plain. A word such as "no" is refused, since Python takes it for true."""
+    is_plain_word = isinstance(value, str) and value.lower() in ("", "1", "true", "yes", "on")
+    if not (is_plain_word or is_number(value) or isinstance(scalar(value), bool)):
         raise refusal(name, "True or False", value)
     return bool(value)
 
@@ -114,18 +121,23 @@ def comparisons(name: str, value: Any) -> str | None:
 def path(name: str, value: Any) -> Path:
     if not is_path(value):
         raise refusal(name, "the path of a file", value)
-    return Path(value)
+    try:
+        if b"\0" not in os.fsencode(value):
+            return Path(value)
+    except UnicodeEncodeError:
+        pass
+    raise refusal(name, "a path that a file can have", value)
 
 
 def paths(name: str, value: Any) -> tuple[Path, ...]:
     if not all(map(is_path, items := items_of(value))):
         raise refusal(name, "the paths of files", value)
-    return tuple(map(Path, items))
+    return tuple(path(name, item) for item in items)
 
 
 def array(name: str, value: Any) -> Path | NDArray:
     if is_path(value):
-        return Path(value)
+        return path(name, value)
     try:
         if type(value).__name__ == "MaskedArray" and value.mask.any():  # naming the class would import numpy.ma
             return value.astype(float).filled(np.nan)

@@ -122,6 +122,6 @@ def test_wrong_parameters_are_named(X, g, name, wrong):
 def test_wrong_data_is_refused(X, g):
     holed = np.where(X > 3.9, np.nan, X)
     for data, said in [((X, None, None), "gradients"), ((X[0], None, g), "shape"), ((X, g[1:], g), "`y`"),
-                       ((X, None, g[1:]), "119 rows"), ((holed, None, g), "`X`.*NaN")]:  # fmt: skip
+                       ((X, None, g[1:]), "each of the 120"), ((holed, None, g), "`X`.*NaN")]:  # fmt: skip
         with pytest.raises(InputError, match=said):
             GGFPS().fit(data[0], data[1], gradients=data[2])

@@ -196,3 +196,16 @@ def test_a_report_of_the_first_release_repeats_its_run(traj):
     options |= {"frames": ":60", "force_norm": "auto", "allow_truncated": False, "skip_invalid": False}
     options |= {"forces": [], "existing": [], "exclude": [], **dict.fromkeys(unset.split())}
     assert select([str(traj)], **options).indices.tolist() == [2, 20, 17, 22, 44, 7, 57, 6]
+
+
+@pytest.mark.parametrize("value", [1, 2, 1.0, np.int8(1), "yes", "True"])
+def test_a_switch_takes_what_is_plainly_true(points, value):
+    points["features"][3, 0] = np.nan
+    assert select(**points, n=3, skip_invalid=value, min_distance=False).removed["invalid"] == 1
+
+
+@pytest.mark.parametrize("name", ["inputs", "existing", "exclude", "cell", "features", "frame_data", "forces"])
+@pytest.mark.parametrize("path", ["a\0b", "\ud800"], ids=["nul", "surrogate"])
+def test_a_path_that_no_file_can_have_is_wrong_input(traj, name, path):
+    with pytest.raises(InputError, match=f"`{name}` takes a path"):
+        select(**{"inputs": traj, "n": 2, name: path})
