@@ -3,7 +3,6 @@
 import math
 from collections.abc import Iterable
 from dataclasses import Field, dataclass, field, fields, replace
-from os import PathLike
 from pathlib import Path
 from typing import Any, Literal, get_args, get_origin
 
@@ -86,6 +85,11 @@ class MethodOptions:
     pcov_target: PcovTarget | None = None
     budget: int | None = None  # the atoms that all picks may have together, in place of a count
 
+    @property
+    def compares_b(self) -> bool:
+        """Whether several values of B are given, of which the best is to be found."""
+        return len(self.B or ()) > 1
+
 
 @dataclass(frozen=True)
 class GroupOptions:
@@ -139,15 +143,10 @@ class Options:
 def _parsed(option: Field[Any], value: Any) -> Any:
     if option.name == "B":
         return _b_values(value)
+    if option.name == "where" and not isinstance(value, str):  # the option was repeated
+        return ",".join(value) if value else None
     if option.default == ():
-        values: tuple[Any, ...] = tuple(value) if isinstance(value, list | tuple) else (value,)
-        unchecked = option.name == "existing"  # frames and arrays of features are checked where they are opened
-        others = [each for each in values if not isinstance(each, str | PathLike)]
-        if not unchecked and any(option.name != "exclude" or not getattr(each, "ndim", 0) for each in others):
-            raise InputError(f"{option.name} takes the paths of files, not {value!r:.60}")
-        return values
-    if option.type == str | None and not isinstance(value, str | PathLike):
-        raise InputError(f"{option.name} takes a string as on the command line, not {value!r:.60}")
+        return tuple(value) if isinstance(value, list | tuple) else (value,)
     literals = [kind for kind in (option.type, *get_args(option.type)) if get_origin(kind) is Literal]
     if literals and value not in (choices := get_args(literals[0])):
         raise InputError(f"{flag(option.name)} must be one of {', '.join(choices)}, not {value!r}")
@@ -160,7 +159,7 @@ def _b_values(value: Any) -> tuple[float, ...]:
     try:
         parts = value.split(",") if isinstance(value, str) else value if isinstance(value, Iterable) else [value]
         return tuple(dict.fromkeys(map(float, parts)))
-    except ValueError:
+    except (ValueError, OverflowError):
         raise InputError(f"--B takes a number, a comma list such as 0.5,1,2 or auto, not {value!r}") from None
 
 

@@ -1,5 +1,7 @@
 """The list of commands, and how their help and usage errors look."""
 
+import logging
+from collections import Counter
 from typing import Annotated, Any
 
 import typer
@@ -17,9 +19,20 @@ from ggfps_cli.errors import InputError
 from ggfps_cli.runtime.mpi import Ranks
 from ggfps_cli.version import __version__
 
+log = logging.getLogger(__name__)
 
-class _SectionedCommand(TyperCommand):
-    """Plain help in sections. Rich's panels would double the wait for it."""
+
+class _Command(TyperCommand):
+    """It prints plain help in sections, since Rich's panels would double the wait for it."""
+
+    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        """Click keeps the last value of a repeated option without a word, which hides a mistake."""
+        *_, given = self.make_parser(ctx).parse_args(list(args))
+        for option, times in Counter(given).items():
+            loses_values = not (option.multiple or getattr(option, "is_flag", False))
+            if times > 1 and loses_values and ctx.obj.rank == 0:
+                log.warning(f"{option.opts[0]} is given {times} times, and only the last one counts.")
+        return super().parse_args(ctx, args)
 
     def collect_usage_pieces(self, ctx: Any) -> list[str]:
         return ["INPUT..." if "INPUT" in piece else piece for piece in super().collect_usage_pieces(ctx)]
@@ -42,7 +55,7 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
 )
 for command in (select, info, describe, extract, evaluate, toy, compile):
-    app.command(cls=_SectionedCommand)(command)
+    app.command(cls=_Command)(command)
 
 
 def run_command(arguments: list[str], ranks: Ranks) -> None:

@@ -73,7 +73,7 @@ SECTIONS: dict[str, dict[str, tuple[Any, str | None, str]]] = {
         "max_force": (float, "F", "Leave out frames with a larger force on any atom, in the input's unit."),
         "min_contact": (float, "Å", "Leave out frames with two atoms closer than this."),
         "min_distance": (float, "D", "Never pick closer than this to a pick, in descriptor space; may stop early."),
-        "where": (str, "'KEY<0.2,KEY=name'", "Keep the frames that meet all these comparisons."),
+        "where": (list[str], "'KEY<0.2,KEY=name'", "Keep the frames that meet all these comparisons. Repeatable."),
         "frame_data": (Path, "FILE", "A table with a header and a row a frame. Its columns become keys."),
         "elements": (str, "H,C,O", "Keep the frames that have no other elements."),
         "keep_unconverged": (bool, None, "Take steps whose SCF did not converge as candidates too."),
