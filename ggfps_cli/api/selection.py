@@ -7,7 +7,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ggfps_cli.api.plain_data import json_ready
-from ggfps_cli.options import with_defaults
 from ggfps_cli.reporting.selection_result import SelectionResult
 
 
@@ -93,18 +92,15 @@ class Selection(_WithDetails):
 
 
 def selection_of(result: SelectionResult, warnings: list[str]) -> Selection:
-    picks, indices, groups = result.picks, result.indices, None
-    if result.groups is not None:
-        group_of_pick = result.groups.of_row[picks.rows]
-        groups = {name: indices[group_of_pick == place] for place, name in enumerate(result.groups.names)}
+    picks = result.picks
     details = _Details(
         unpicked=result.screened.candidates["index"][result.unpicked_rows],
-        B=(with_defaults(result.method).B or [None])[0],
+        B=result.B,
         removed=result.removed,
         losses=picks.losses,
-        groups=groups,
+        groups=None if result.groups is None else result.indices_by_group(),
         warnings=warnings,
     )
-    selection = Selection(indices, result.force_norms, picks.betas, picks.distances)
+    selection = Selection(result.indices, result.force_norms, picks.betas, picks.distances)
     object.__setattr__(selection, "_details", details)
     return selection

@@ -35,7 +35,7 @@ def errors_by_group(evaluation: Evaluation, method: str, n: int) -> list[GroupEr
     forces = [trial.scores.force_errors for trial in trials if trial.scores.force_errors]
     energies = [np.abs(trial.scores.energy_errors) for trial in trials if trial.scores.energy_errors is not None]
     frames = np.bincount(tested, minlength=len(names))
-    picks = np.bincount(group_of_row[np.concatenate([trial.picks for trial in trials])], minlength=len(names))
+    picks = evaluation.groups.count(np.concatenate([trial.picks for trial in trials]))
     components = np.maximum(totals([errors.components for errors in forces]), 1)
     force_mae = totals([errors.absolute for errors in forces]) / components
     force_rmse = np.sqrt(totals([errors.squared for errors in forces]) / components)

@@ -111,7 +111,7 @@ def select_each(
 
 
 def _select(pool: Pool, n: int, options: MethodOptions, pick: Picker, covariance_for_b: CovarianceName) -> TrainingSet:
-    if options.B is not None and len(options.B) > 1:
+    if options.compares_b:
         choice = choose_b(pool, n, options, pick, covariance_for_b, warn=False)
         return TrainingSet(choice.picks.rows, choice.B)
     return TrainingSet(pick(pool, n, options).rows)

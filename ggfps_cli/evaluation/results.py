@@ -5,12 +5,13 @@ from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 from scipy.special import stdtrit
 
 from ggfps_cli.evaluation.protocol import ModelName
 from ggfps_cli.evaluation.scores import Scores
 from ggfps_cli.frames import Rows
+from ggfps_cli.pool.groups import Groups
 from ggfps_cli.pool.pool import Pool
 
 CONFIDENCE = 0.95
@@ -36,15 +37,6 @@ class Trial:
     scores: Scores
     metrics: dict[str, float]
     chosen_b: float | None  # where several were compared
-
-
-@dataclass(frozen=True)
-class Groups:
-    """The kinds of frame in a pool."""
-
-    key: str  # config_type or formula
-    names: list[str]
-    of_row: NDArray[np.int64]  # each frame's place in `names`
 
 
 @dataclass(frozen=True)
@@ -101,7 +93,7 @@ class Evaluation:
     unit: str | None  # of the energy errors
     per_atom: bool
     model: ModelName = "energy"
-    groups: Groups | None = None
+    groups: Groups | None = None  # the kinds of frame whose errors are told apart
 
     @property
     def baseline(self) -> str:

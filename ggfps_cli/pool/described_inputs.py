@@ -42,7 +42,7 @@ def open_described(paths: list[Path], reading: ReadOptions, describing: Descript
 
 
 class _DescribedInputs(Inputs):
-    faults_skipped = True
+    is_described = True
 
     def __init__(self, runs: list[list[Shard]], frames: str | None, stack: ExitStack) -> None:
         self._runs, self._stack = runs, stack
@@ -133,7 +133,7 @@ class _DescribedInputs(Inputs):
                 if origin is None:
                     raise InputError(
                         f"This needs the frames of {names}, which is no longer where {shard.path} was made from it. "
-                        "Put it back, or write indices and use `ggfps extract`."
+                        "Put it back, or give it as INPUT. For a subset alone, write indices and use `ggfps extract`."
                     )
                 key = shard.header.feature_key
                 opening = open_sources(origin.paths, origin.reading, feature_key=key, need_forces=False)

@@ -1,6 +1,7 @@
 """Which frames stay candidates."""
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -15,23 +16,37 @@ from ggfps_cli.pool.records import FAULTS, SUSPICIOUS_CONTACT, Records, Status, 
 from ggfps_cli.runtime.mpi import Ranks
 
 
+class NoForcesError(InputError):
+    """A whole input has no forces. The parts of the message are kept, so that a caller can give other advice."""
+
+    def __init__(self, problem: str, given_by: str, do_without: str) -> None:
+        super().__init__(f"{problem} Give them with {given_by}, or {do_without}.")
+        self.problem, self.given_by = problem, given_by
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """Lets the error reach the parent of a worker process."""
+        return InputError, self.args
+
+
 class Filters:
+    """Applies the options that narrow the pool to the records, batch by batch."""
+
     def __init__(
         self, inputs: Inputs, options: PoolOptions, need_forces: bool, frame_data: FrameData, ranks: Ranks
     ) -> None:
         for name in ("max_force", "min_contact"):
             if (limit := getattr(options, name)) is not None and not 0 < limit < math.inf:
                 raise InputError(f"{flag(name)} must be a finite number above 0, not {limit}")
-        if options.min_contact is not None and not inputs.has_geometry:
-            raise InputError(f"--min-contact needs atoms, and {inputs.entries[0].name} has none. Give the trajectory.")
+        if options.min_contact is not None:
+            inputs.require_atoms("--min-contact")
         self._inputs, self._options = inputs, options
-        self._need_forces = need_forces or options.max_force is not None
+        self._method_needs_forces = need_forces
         self._entries_with_forces: set[int] = set()
         self._excluded = np.zeros(inputs.starts[-1], bool)
         for given in options.exclude:
-            is_array = isinstance(given, np.ndarray)
+            origin = "--exclude" if isinstance(given, np.ndarray) else given
             index = checked_indices("--exclude", given) if isinstance(given, np.ndarray) else read_indices(given)
-            inputs.check_indices(index, "--exclude" if is_array else given)
+            inputs.check_indices(index, origin)
             self._excluded[index] = True
         self.conditions = Conditions(inputs, options, frame_data, ranks)
         self.contact_reach = max(SUSPICIOUS_CONTACT, options.min_contact or 0, self.conditions.contact_reach)
@@ -41,7 +56,7 @@ class Filters:
         mark_flaws(records, self._options.keep_unconverged)
         self.conditions.apply(records, force_norm)
         records["status"][self._excluded[records["index"]]] = Status.EXCLUDED
-        if self._need_forces:
+        if self._method_needs_forces or self._options.max_force is not None:
             mark(records, np.isnan(records["l2"]), Status.NO_FORCES)
             self._refuse_inputs_without_forces(records)
         if self._options.max_force is not None:
@@ -58,10 +73,10 @@ class Filters:
                 found = self._inputs.entries[entry]
                 keys = f" (keys found: {', '.join(found.labels.keys_found)})" if found.labels.keys_found else ""
                 options = "--force-key, --forces or --gradients" if self._inputs.has_frames else "--gradients"
-                raise InputError(
-                    f"{found.name} has no forces{keys}. Give them with {options}, or use "
-                    "--method fps, which needs none."
-                )
+                without = ["use --method fps, which needs none"] if self._method_needs_forces else []
+                if self._options.max_force is not None:
+                    without.insert(0, "leave out --max-force")
+                raise NoForcesError(f"{found.name} has no forces{keys}.", options, " and ".join(without))
             self._entries_with_forces.add(entry)
 
 
@@ -73,7 +88,9 @@ def mark_flaws(records: Records, keep_unconverged: bool) -> None:
 
 
 def refuse_faults(inputs: Inputs, records: Records, *, skip_invalid: bool) -> None:
-    fatal = [] if skip_invalid else [Status.NO_FORCES] if inputs.faults_skipped else list(FAULTS)
+    if skip_invalid:
+        return
+    fatal = [Status.NO_FORCES] if inputs.is_described else list(FAULTS)
     if len(faulty := records[np.isin(records["status"], fatal)]):
         raise InputError(
             f"{inputs.name_frame(faulty['index'][0])} has {FAULTS[Status(faulty['status'][0])]}. "

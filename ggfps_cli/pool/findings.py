@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.typing import NDArray
 
-from ggfps_cli.pool.inputs import Inputs
+from ggfps_cli.pool.inputs import Input, Inputs
 from ggfps_cli.pool.records import FAULTS, FLAWS, SUSPICIOUS_CONTACT, Records, Status
 
 OUTLIER_FACTOR = 20  # times the 90th percentile of the frames' largest atomic forces
@@ -82,12 +82,20 @@ def mixed_units(inputs: Inputs) -> Iterator[str]:
             examples = {unit or "unknown": entry.name for entry, unit in reversed(units)}
             listed = ", ".join(f"{name}: {unit}" for unit, name in reversed(examples.items()))
             unknown = [entry for entry, unit in units if unit is None]
-            advice = ",".join("kcal/mol" if entry in unknown else entry.labels.energy_unit or "" for entry in entries)
-            yield (
-                f"The inputs' {quantity} may differ in unit ({listed}), yet are compared as they are. Give a unit for "
-                f"each input: --energy-unit {advice} if the unknown one is kcal/mol."
-            )
+            advice = ",".join("kcal/mol" if entry in unknown else _unchanged_unit(entry) for entry in entries)
+            mend = f"Give a unit for each input: --energy-unit {advice} if the unknown one is kcal/mol."
+            if inputs.is_described:
+                mend = f"Describe {unknown[0].name} again, and give its --energy-unit there."
+            yield f"The inputs' {quantity} may differ in unit ({listed}), yet are compared as they are. {mend}"
             return
+
+
+def _unchanged_unit(entry: Input) -> str:
+    """The entry of --energy-unit that leaves an input as it is.
+
+    An empty one always does. Naming the unit reads better, but some readers give eV for a file that is in hartree.
+    """
+    return (entry.labels.energy_unit or "") if entry.format == "extxyz" else ""
 
 
 def _name_frames(inputs: Inputs, index: NDArray[np.int64]) -> str:

@@ -26,6 +26,7 @@ FrameData = dict[str, Values]  # each column has a row for every frame of the in
 MEASURED_KEYS = ("energy", "energy_per_atom", "force_norm", "max_force", "contact", "periodic", "atoms")
 _DERIVED_KEYS = ("formula", "elements", "file", "atoms")
 _KEYS_LISTED = 40
+_COUNTERS = ("frame", "index", "step", "timestep", "time")  # headings of columns that count the frames
 
 
 def our_key(name: str) -> str | None:
@@ -45,7 +46,20 @@ def load_frame_data(given: Path | Mapping[str, Sequence[Any]] | None, inputs: In
                 f"{name} has {len(column)} rows, but the inputs have {frames} frames. --frame-data needs a row for "
                 "each frame of all inputs, in their order, whatever --frames says."
             )
-    return {str(heading): _as_values(column) for heading, column in columns.items()}
+    table = {str(heading): _as_values(column) for heading, column in columns.items()}
+    for heading, values in table.items():
+        if heading.lower() in _COUNTERS and _is_shuffled(values.tolist()):
+            log.warning(
+                f"{name}: the column '{heading}' is out of order, but rows go to frames by their order alone. "
+                "If the table was sorted, sort it back by that column."
+            )
+    return table
+
+
+def _is_shuffled(counts: list[Any]) -> bool:
+    """The steps of runs that were joined start again, so they are not distinct."""
+    numbers = all(isinstance(count, int | float) for count in counts)
+    return numbers and len(set(counts)) == len(counts) and counts != sorted(counts)
 
 
 def column_named(name: str, headings: Iterable[str]) -> str | None:
@@ -82,7 +96,8 @@ def frame_values(
         own_keys = [key for keys in ranks.exchange(own_keys) for key in keys]
         unknown = [name for name in left if our_key(name) not in _DERIVED_KEYS and not column_named(name, own_keys)]
         if unknown and required_by:
-            known = list(dict.fromkeys([*_DERIVED_KEYS, *MEASURED_KEYS, *table, *own_keys]))
+            measured = MEASURED_KEYS if required_by == "--where" else ()
+            known = list(dict.fromkeys([*_DERIVED_KEYS, *measured, *table, *own_keys]))
             listed = ", ".join(known[:_KEYS_LISTED]) + (", …" if len(known) > _KEYS_LISTED else "")
             raise InputError(f"{required_by}: no frame has the key '{unknown[0]}'. The keys are: {listed}.")
     return values
@@ -92,8 +107,9 @@ def _read_values(inputs: Inputs, index: NDArray[np.int64], names: list[str]) -> 
     """The values, and all keys that the frames have."""
     values = {name: np.full(len(index), None, object) for name in names}
     own_keys: dict[str, None] = {}
-    if not inputs.has_geometry and (atomic := [name for name in names if our_key(name) in _DERIVED_KEYS]):
-        raise InputError(f"'{atomic[0]}' needs atoms, and {inputs.entries[0].name} has none. Give the trajectory.")
+    for name in names:
+        if our_key(name) in _DERIVED_KEYS:
+            inputs.require_atoms(f"The key '{name}'")
     with progress.task("Reading keys", len(index)) as advance:
         for first_index, labelled in _blocks_at(inputs, index):
             rows = index.searchsorted(first_index + labelled.batch.frame)
@@ -129,11 +145,15 @@ def _values_in(labelled: LabelledBlock, name: str) -> Values | None:
 
 
 def _as_values(column: Sequence[Any] | NDArray) -> Values:
-    return np.fromiter(map(_plain, column.tolist() if isinstance(column, np.ndarray) else column), object, len(column))
+    if isinstance(column, np.ndarray) and column.dtype != np.float32:
+        column = column.tolist()  # only for speed
+    return np.fromiter(map(_plain, column), object, len(column))
 
 
 def _plain(value: Any) -> Any:
     """A Python number or text where the value is one, and None for NaN."""
+    if isinstance(value, np.float32):
+        value = float(str(value))  # else 0.1 would become 0.10000000149, and fail <=0.1
     if isinstance(value, np.ndarray | np.generic):
         value = value.tolist()
     while isinstance(value, list) and len(value) == 1:

@@ -4,7 +4,6 @@ import logging
 
 import numpy as np
 
-from ggfps_cli.errors import InputError
 from ggfps_cli.pool.inputs import Inputs
 from ggfps_cli.pool.records import Records, blank_records, joined, set_forces
 from ggfps_cli.pool.second_pass import batches_at
@@ -17,8 +16,7 @@ class FreeAtomNorms:
     """Read in a pass of their own, so that they serve descriptor files too."""
 
     def __init__(self, inputs: Inputs, ranks: Ranks) -> None:
-        if not inputs.has_geometry:
-            raise InputError(f"--ignore-fixed needs atoms, and {inputs.entries[0].name} has none. Give the trajectory.")
+        inputs.require_atoms("--ignore-fixed")
         self._index = inputs.indices((ranks.rank, ranks.size))
         parts, any_fixed = [], False
         for batch in batches_at(inputs, self._index):

@@ -50,7 +50,7 @@ class Inputs(ABC):
     has_geometry = True
     has_frames = True  # sources() can give them
     in_first_unit = False  # give the records in the first input's units instead of `units`, as descriptor files do
-    faults_skipped = False  # the user has already agreed to skip their faulty frames
+    is_described = False  # they are descriptor files, so the user has already agreed to skip their faulty frames
 
     @property
     @abstractmethod
@@ -82,6 +82,10 @@ class Inputs(ABC):
         """The indices of those frames."""
         parts = zip(share_of(self.kept, share), self.starts, strict=False)
         return np.concatenate([start + np.arange(part.start, part.stop, part.step) for part, start in parts])
+
+    def require_atoms(self, needed_for: str) -> None:
+        if not self.has_geometry:
+            raise InputError(f"{needed_for} needs atoms, and {self.entries[0].name} has none. Give the trajectory.")
 
     def lacks_forces(self, entry: int) -> bool:
         """Whether no frame of this entry has forces."""

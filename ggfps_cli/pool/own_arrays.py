@@ -58,16 +58,13 @@ class OwnArrays:
         """Whether the gradients say nothing of single atoms."""
         return self.gradients is not None and self.gradients.shape[1] == 1
 
-    def check_atomic_forces(self, needed_for: str) -> None:
+    def check_atomic_forces(self, needed_for: str, mend: str) -> None:
         if self._has_row_a_frame:
-            raise InputError(
-                f"{needed_for} needs --gradients of shape (frames, atoms, 3), not a row a frame. "
-                "--where 'force_norm<10' filters by a whole frame's norm."
-            )
+            raise InputError(f"{needed_for} needs --gradients of shape (frames, atoms, 3), not a row a frame. {mend}")
 
     def usable_force_norm(self, kind: ForceNorm, has_atoms: bool) -> ForceNorm:
         if kind in ("max", "sum"):
-            self.check_atomic_forces(f"--force-norm {kind}")
+            self.check_atomic_forces(f"--force-norm {kind}", "Leave it out.")
         if kind == "rms" and self._has_row_a_frame and not has_atoms:
             log.warning("--force-norm rms needs atom counts, and --gradients has only a row a frame. The norm is l2.")
             return "l2"

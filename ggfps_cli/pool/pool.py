@@ -21,6 +21,7 @@ class Pool:
     energies: NDArray[np.float64] | None  # (M,) None unless every candidate has one
     features: NDArray[np.floating] | None = None  # (M, width); None also if the method needs none
     distances: NDArray[np.floating] | None = None  # the user's square matrix, addressed by `index`
+    gradients: NDArray | None = None  # (frames, atoms, components) the user's, addressed by `index`
     own_features: bool = False  # the features are the user's, not a descriptor of ours
     energy_unit: str | None = None
     force_unit: str | None = None

@@ -27,8 +27,11 @@ class Screening:
         self.frame_data = load_frame_data(options.frame_data, inputs)
         self._filters = Filters(inputs, options, need_forces, self.frame_data, ranks)
         self.contact_reach, conditions = self._filters.contact_reach, self._filters.conditions
-        if options.max_force is not None or conditions.uses("max_force"):
-            self._own.check_atomic_forces("--max-force" if options.max_force else "--where max_force")
+        if options.max_force is not None:
+            mend = f"--where 'force_norm<={options.max_force}' filters by a whole frame's norm."
+            self._own.check_atomic_forces("--max-force", mend)
+        if conditions.uses("max_force"):
+            self._own.check_atomic_forces("--where max_force", "The key force_norm is a whole frame's norm.")
         self._free_atoms = FreeAtomNorms(inputs, ranks) if options.ignore_fixed else None
         if self._force_norm == "auto" and conditions.uses("force_norm"):
             # Which frames pass depends on the norm, so here the norm cannot wait for the sizes of those that do.
@@ -40,7 +43,7 @@ class Screening:
         self._filters.apply(records, self._force_norm)
 
     def finish(self) -> None:
-        self._filters.conditions.warn_of_missing_values()
+        self._filters.conditions.finish()
 
     def force_norm_for(self, candidates: Records) -> ForceNorm:
         """The norm that was asked for. `auto` is l2, or rms if the candidates differ in size."""

@@ -39,7 +39,8 @@ class Comparison:
         """NaN stands for a missing value, for which only != holds."""
         number = _TRUTH.get(self.text.lower(), self.number) if values.dtype == bool else self.number
         if number is None:
-            raise InputError(f"--where {self}: {self.key} is a number, and '{self.text}' is not.")
+            kind = "true or false" if values.dtype == bool else "a number"
+            raise InputError(f"--where {self}: {self.key} is {kind}, and '{self.text}' is not.")
         return (_ORDERINGS | {"=": eq, "!=": ne})[self.sign](values, number)
 
     def holds_for(self, values: NDArray[np.object_], name_frame: Callable[[int], str]) -> NDArray[np.bool_]:

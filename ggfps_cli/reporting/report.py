@@ -43,7 +43,7 @@ def write_report(
         "force_norm": screened.force_norm,
         "candidates": result.candidate_count,
         "removed": result.removed,
-        "B": (with_defaults(result.method).B or [None])[0],
+        "B": result.B,
         "B_scores": [{"B": value, "mae": score} for value, score in result.b_scores.items()],
         "picks": result.indices.tolist(),
         "force_norms": _finite_or(None, result.force_norms),
@@ -59,12 +59,8 @@ def write_report(
 def _group_facts(result: SelectionResult) -> list[dict[str, Any]] | None:
     if result.groups is None:
         return None
-    groups = zip(result.groups.names, result.groups.sizes.tolist(), strict=True)
-    of_pick = result.groups.of_row[result.picks.rows]
-    return [
-        {"name": name, "candidates": size, "picks": result.indices[of_pick == place].tolist()}
-        for place, (name, size) in enumerate(groups)
-    ]
+    groups = zip(result.indices_by_group().items(), result.candidates_per_group.tolist(), strict=True)
+    return [{"name": name, "candidates": size, "picks": picks.tolist()} for (name, picks), size in groups]
 
 
 def input_facts(entry: Input) -> dict[str, Any]:

@@ -9,13 +9,11 @@ from numpy.typing import NDArray
 from ggfps_cli.methods.problem import Picks
 from ggfps_cli.pool.pool import Pool
 from ggfps_cli.reporting.distributions import Quantity, draw_distribution, quantities_of
-from ggfps_cli.reporting.figure import PICKS_COLOUR, POOL_COLOUR, check_figure_path, log_scale, saved_figure
+from ggfps_cli.reporting.figure import PICKS_COLOUR, POOL_COLOUR, log_scale, saved_figure
 from ggfps_cli.reporting.projection import principal_map
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
-
-__all__ = ["check_figure_path", "draw_selection"]
 
 _MOST_POOL_POINTS = 20_000
 _MOST_VECTOR_POINTS = 2_000  # more would bloat an SVG or a PDF

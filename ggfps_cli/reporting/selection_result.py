@@ -9,7 +9,7 @@ from ggfps_cli.descriptors.fchl19.vectors import local_cutoff
 from ggfps_cli.frames import Rows
 from ggfps_cli.methods.method_registry import METHODS
 from ggfps_cli.methods.problem import Picks
-from ggfps_cli.options import MethodOptions
+from ggfps_cli.options import MethodOptions, with_defaults
 from ggfps_cli.pool.groups import Groups
 from ggfps_cli.pool.pool import Pool
 from ggfps_cli.pool.screened import ScreenedFrames, removed_counts
@@ -54,9 +54,27 @@ class SelectionResult:
         return np.delete(np.arange(len(self.screened.candidates)), np.append(self.picks.rows, self.too_close))
 
     @property
+    def B(self) -> float | None:
+        """The B that GGFPS used. None for the other methods."""
+        values = with_defaults(self.method).B
+        return values[0] if values else None
+
+    @property
     def picks_per_group(self) -> NDArray[np.int64]:
         assert self.groups is not None
-        return np.bincount(self.groups.of_row[self.picks.rows], minlength=len(self.groups.names))
+        return self.groups.count(self.picks.rows)
+
+    @property
+    def candidates_per_group(self) -> NDArray[np.int64]:
+        """They add up to candidate_count."""
+        assert self.groups is not None
+        return self.groups.sizes - self.groups.count(self.too_close)
+
+    def indices_by_group(self) -> dict[str, NDArray[np.int64]]:
+        """The picks of each group, by its name."""
+        assert self.groups is not None
+        indices, group_of_pick = self.indices, self.groups.of_row[self.picks.rows]
+        return {name: indices[group_of_pick == place] for place, name in enumerate(self.groups.names)}
 
     @property
     def cutoff(self) -> float | None:

@@ -1,20 +1,35 @@
 """What a user should know about a selection before trusting it."""
 
 from collections.abc import Iterator
+from itertools import islice
 
 import numpy as np
 
 from ggfps_cli.methods.method_registry import needs_forces
 from ggfps_cli.options import MethodOptions, Options
 from ggfps_cli.pool import findings
+from ggfps_cli.pool.groups import Groups
 from ggfps_cli.pool.screened import ScreenedFrames
 from ggfps_cli.reporting.selection_result import SelectionResult
 
+_GROUPS_WARNED_OF = 3
 
-def pool_warnings(screened: ScreenedFrames, method: MethodOptions) -> Iterator[str]:
+
+def pool_warnings(screened: ScreenedFrames, method: MethodOptions, groups: Groups | None) -> Iterator[str]:
+    """With groups, force norms compete only within each, so their spread across the pool does no harm."""
     weighs_raw_forces = method.method == "ggfps" and needs_forces(method) and method.force_scale != "rank"
-    if weighs_raw_forces and screened.force_norms is not None:
-        yield from findings.ruling_forces(screened.force_norms)
+    if not weighs_raw_forces or (norms := screened.force_norms) is None:
+        return
+    if groups is None:
+        yield from findings.ruling_forces(norms)
+        return
+    in_groups = (
+        f"In the group {name!r:.60}: {finding}"
+        for name, rows in zip(groups.names, groups.members(), strict=True)
+        if len(rows) > 1
+        for finding in findings.ruling_forces(norms[rows])
+    )
+    yield from islice(in_groups, _GROUPS_WARNED_OF)
 
 
 def result_warnings(result: SelectionResult, options: Options) -> Iterator[str]:

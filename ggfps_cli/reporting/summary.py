@@ -97,7 +97,7 @@ def _pick_lines(result: SelectionResult) -> SummaryLines:
 def _group_lines(result: SelectionResult) -> SummaryLines:
     if not (groups := result.groups):
         return []
-    picked, sizes = result.picks_per_group, groups.sizes
+    picked, sizes = result.picks_per_group, result.candidates_per_group
     shown = ["".join(c if c.isprintable() else "?" for c in name[:60]) for name in groups.names[:_GROUPS_SHOWN]]
     width = max(map(len, shown))
     lines = [("Groups", f"{len(groups.names):,} by {groups.key}")]

@@ -46,7 +46,7 @@ def _describe(
     opened: OpenInputs, shard: Share, skip_invalid: bool, memory_limit: int, path: Path, staged: Path
 ) -> Records:
     inputs, descriptor = opened.inputs, opened.inputs.descriptor
-    if inputs.faults_skipped:
+    if inputs.is_described:
         raise InputError(f"{inputs.files[0]} holds descriptors already. `ggfps select` takes any number of such files.")
     # Before reading: if a source grows meanwhile, that must show as a change.
     files = tuple(map(Fingerprint.of, inputs.files)) or tuple(map(Fingerprint.of_frames, inputs.sources()))

@@ -4,18 +4,18 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 
-import numpy as np
-
 from ggfps_cli.errors import InputError
 from ggfps_cli.evaluation.forces.force_model import has_atomic_forces
 from ggfps_cli.evaluation.learning_curves import evaluate
 from ggfps_cli.evaluation.protocol import DEFAULT_METHODS, Protocol
-from ggfps_cli.evaluation.results import Evaluation, Groups
+from ggfps_cli.evaluation.results import Evaluation
 from ggfps_cli.methods.method_registry import check_options, needs_forces, options_for
 from ggfps_cli.options import MethodOptions, Options, flag
 from ggfps_cli.pool.build import build_pool
 from ggfps_cli.pool.energies import Energies
+from ggfps_cli.pool.filters import NoForcesError
 from ggfps_cli.pool.frame_keys import frame_values
+from ggfps_cli.pool.groups import Groups, groups_of
 from ggfps_cli.pool.opening import OpenInputs, open_inputs
 from ggfps_cli.pool.pool import Pool
 from ggfps_cli.pool.screened import ScreenedFrames
@@ -34,7 +34,7 @@ def open_evaluation(given: Sequence[str], protocol: Protocol, options: Options) 
     for name, value in vars(options.method).items():
         if name != "method" and all(getattr(each, name) != value for each in by_method):
             raise InputError(f"None of the methods has a use for {flag(name)}. Leave it out, or change --methods.")
-    if protocol.model == "forces" and protocol.kernel != "auto" and len(options.method.B or ()) < 2:
+    if protocol.model == "forces" and protocol.kernel != "auto" and not options.method.compares_b:
         raise InputError("--kernel belongs to --model energy, and --model forces has no use for it. Leave it out.")
     with (
         threads.limited_to(options.machine.threads),
@@ -44,19 +44,31 @@ def open_evaluation(given: Sequence[str], protocol: Protocol, options: Options) 
 
 
 def run_evaluation(opened: OpenInputs, protocol: Protocol, options: Options) -> tuple[Evaluation, ScreenedFrames]:
-    pool, screened = build_pool(
-        opened,
-        options.pool,
-        memory.limit(options.machine.max_memory),
-        need_forces=protocol.model == "forces" or any(map(needs_forces, _by_method(protocol, options))),
-        keep_frames=opened.inputs.has_frames and (opened.inputs.has_geometry or protocol.model == "energy"),
-    )
-    assert screened is not None
+    pool, screened = _build_pool_for(opened, protocol, options)
     if protocol.model == "energy":
         _check_energies(pool, screened)
-        return evaluate(pool, protocol, options.method, pick_from_pool), screened
-    groups = _groups(pool, screened)
+    groups = _kinds_of_frame(pool, screened) if protocol.model == "forces" else None
     return replace(evaluate(pool, protocol, options.method, pick_from_pool), groups=groups), screened
+
+
+def _build_pool_for(opened: OpenInputs, protocol: Protocol, options: Options) -> tuple[Pool, ScreenedFrames]:
+    learns_forces = protocol.model == "forces"
+    try:
+        pool, screened = build_pool(
+            opened,
+            options.pool,
+            memory.limit(options.machine.max_memory),
+            need_forces=learns_forces or any(map(needs_forces, _by_method(protocol, options))),
+            keep_frames=opened.inputs.has_frames and (opened.inputs.has_geometry or not learns_forces),
+        )
+    except NoForcesError as error:  # its advice is meant for `select`
+        if learns_forces:
+            raise InputError(f"{error.problem} --model forces needs them: see --force-key and --forces.") from None
+        unfiltered = "" if options.pool.max_force is None else " and no --max-force"
+        mend = f"Give them with {error.given_by}, or use --methods fps,random{unfiltered}."
+        raise InputError(f"{error.problem} {mend}") from None
+    assert screened is not None
+    return replace(pool, gradients=opened.own.gradients), screened
 
 
 def _check_energies(pool: Pool, screened: ScreenedFrames) -> None:
@@ -70,16 +82,15 @@ def _check_energies(pool: Pool, screened: ScreenedFrames) -> None:
         raise InputError(f"{error} --model forces needs no energies.") from None
 
 
-def _groups(pool: Pool, screened: ScreenedFrames) -> Groups | None:
+def _kinds_of_frame(pool: Pool, screened: ScreenedFrames) -> Groups | None:
     """By config_type if that tells the frames apart, and else by formula if that does."""
     if pool.frames is None:
         return None
     values = frame_values(screened.inputs, pool.index, GROUP_KEYS, pool.frame_data)
     for key in GROUP_KEYS:
-        labels = ["(none)" if value is None else str(value) for value in values[key]]
-        names, of_row = np.unique(labels, return_inverse=True)
-        if len(names) > 1:
-            return Groups(key, names.tolist(), of_row)
+        groups = groups_of(key, values[key])
+        if len(groups.names) > 1:
+            return groups
     return None
 
 

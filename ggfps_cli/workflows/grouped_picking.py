@@ -1,6 +1,10 @@
 """--group-by: run a method within each group, and join the picks."""
 
+import hashlib
+import logging
+from collections.abc import Iterator
 from dataclasses import replace
+from itertools import pairwise
 
 import numpy as np
 from numpy.typing import NDArray
@@ -17,13 +21,15 @@ from ggfps_cli.pool.pool import Pool
 from ggfps_cli.runtime.mpi import Ranks
 from ggfps_cli.workflows.picking import pick_from_pool
 
+log = logging.getLogger(__name__)
+
 
 class GroupedPicker:
     """Called like pick_from_pool. The picks come group after group."""
 
     def __init__(self, groups: Groups, rule: Quota, memory_limit: int, ranks: Ranks) -> None:
         self._groups, self._rule, self._memory_limit, self._ranks = groups, rule, memory_limit, ranks
-        self._members = np.split(np.argsort(groups.of_row, kind="stable"), np.cumsum(groups.sizes)[:-1])
+        self._members = groups.members()
 
     def __call__(self, pool: Pool, n: int, options: MethodOptions) -> Picks:
         sizes = self._groups.sizes
@@ -45,11 +51,10 @@ class GroupedPicker:
                 break
             limits[short] = [distinct[group] for group in short]
         if not options.min_distance:  # if all groups have run out, copies make up the number
-            return _joined(
-                list(pick_each(counts + quotas(n - counts.sum(), sizes, self._rule, sizes - counts)).values())
-            )
-        barren = (limits == 0).astype(np.int64)  # they give no pick, but tell which frames are too close
-        return _joined(list(pick_each(counts + barren).values()))
+            extra = quotas(n - counts.sum(), sizes, self._rule, sizes - counts)
+        else:  # a group that has nothing to give is asked for one pick, to learn which of its frames are too close
+            extra = (limits == 0).astype(np.int64)
+        return _joined(list(pick_each(counts + extra).values()))
 
     def _with_start(self, counts: NDArray[np.int64], start: int | None) -> NDArray[np.int64]:
         """The frame of --start must be picked even if its group's share is none."""
@@ -60,8 +65,7 @@ class GroupedPicker:
 
     def _pick(self, pool: Pool, group: int, n: int, options: MethodOptions) -> Picks:
         members, ranks = self._members[group], self._ranks
-        first_row = sum(ranks.exchange(len(pool))[: ranks.rank])
-        own = members[(members >= first_row) & (members < first_row + len(pool))] - first_row
+        own = _own_rows(members, pool, ranks)
         part = replace(pool, features=None).take(own)
         if pool.features is not None:
             part = replace(part, features=rows_within_limit(pool.features, own, self._memory_limit))
@@ -73,6 +77,49 @@ class GroupedPicker:
             raise InputError(f"In the group {self._groups.names[group]}: {error}") from error
         too_close = None if picks.too_close is None else members[picks.too_close]
         return replace(picks, rows=members[picks.rows], too_close=too_close)
+
+
+def warn_of_overlapping_groups(pool: Pool, picks: Picks, groups: Groups, ranks: Ranks) -> None:
+    """Runs that start from one geometry, or a restart that repeats some steps, put one frame into several groups."""
+    rows = np.sort(picks.rows)
+    own_rows = _own_rows(rows, pool, ranks)
+    own = list(zip(pool.index[own_rows].tolist(), _digests(pool, own_rows), strict=True))
+    picked = [pick for share in ranks.exchange(own) for pick in share]
+    first_seen: dict[bytes, tuple[int, int]] = {}
+    repeats = []
+    for (index, digest), group in zip(picked, groups.of_row[rows].tolist(), strict=True):
+        first_index, first_group = first_seen.setdefault(digest, (index, group))
+        if first_group != group:
+            repeats.append(f"index {index} repeats {first_index}")
+    if repeats:
+        log.warning(
+            f"The groups overlap, so {len(repeats):,} of the picks are copies of picks from another group: "
+            f"{repeats[0]}. Leave the overlap out with --exclude, or do without --group-by."
+        )
+
+
+def _digests(pool: Pool, rows: Rows) -> Iterator[bytes]:
+    """For each of these ascending rows, some bytes that only exact copies share."""
+    if not len(rows):
+        return
+    if pool.features is not None:
+        yield from (_digest(pool.features[row]) for row in rows)
+    elif pool.distances is not None:
+        yield from (_digest(pool.distances[index]) for index in pool.index[rows])
+    else:
+        for batch in pool.frame_batches(rows):
+            for cell, (start, stop) in zip(batch.cells, pairwise(batch.offsets), strict=True):
+                yield _digest(batch.numbers[start:stop], batch.positions[start:stop], cell)
+
+
+def _digest(*arrays: NDArray) -> bytes:
+    return hashlib.sha256(b"".join(array.tobytes() for array in arrays)).digest()
+
+
+def _own_rows(rows: Rows, pool: Pool, ranks: Ranks) -> Rows:
+    """Of some rows that count the candidates of all ranks, those in this rank's share, as rows of that share."""
+    first_row = sum(ranks.exchange(len(pool))[: ranks.rank])
+    return rows[(rows >= first_row) & (rows < first_row + len(pool))] - first_row
 
 
 def _joined(parts: list[Picks]) -> Picks:

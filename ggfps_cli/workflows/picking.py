@@ -1,9 +1,14 @@
 """Give a method the arrays of a pool that it works on."""
 
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import partial
+
 import numpy as np
 from numpy.typing import NDArray
 
 from ggfps_cli.descriptors.descriptor_registry import DEFAULT
+from ggfps_cli.frames import FrameBatch, Rows
 from ggfps_cli.methods.method_registry import METHODS, pick
 from ggfps_cli.methods.problem import Candidates, Picks
 from ggfps_cli.options import MethodOptions
@@ -23,7 +28,7 @@ def pick_from_pool(pool: Pool, n: int, options: MethodOptions, ranks: Ranks = SI
         targets=_targets(pool, options) if METHODS[options.method].supervised else None,
         existing=pool.existing_features,
         frames=None if pool.chosen_descriptor or pool.own_features else pool.frames,
-        read_frames=pool.frame_batches if pool.has_frames else None,
+        read_frames=partial(_frames_with_guiding_forces, pool) if pool.has_frames else None,
         existing_frames=pool.existing_frames,
         sizes=None if pool.own_features and not pool.has_frames else pool.sizes,
         fchl19_cutoff=pool.descriptor.cutoff if pool.descriptor and pool.descriptor.name == DEFAULT.name else None,
@@ -33,6 +38,20 @@ def pick_from_pool(pool: Pool, n: int, options: MethodOptions, ranks: Ranks = SI
         first_row=sum(ranks.exchange(len(pool))[: ranks.rank]),
     )
     return pick(candidates, n, options)
+
+
+def _frames_with_guiding_forces(pool: Pool, rows: Rows) -> Iterator[FrameBatch]:
+    """--gradients takes the place of the frames' forces. Unless it has a vector for each atom, there are then none."""
+    done = 0
+    for batch in pool.frame_batches(rows):
+        if pool.gradients is not None:
+            _, atoms, components = pool.gradients.shape
+            fits = components == 3 and bool((batch.sizes == atoms).all())
+            own = pool.gradients[pool.index[rows[done : done + len(batch)]]]
+            forces = own.reshape(-1, 3).astype(np.float64) if fits else np.full_like(batch.positions, np.nan)
+            batch = replace(batch, forces=forces, has_forces=np.full(len(batch), fits))
+        done += len(batch)
+        yield batch
 
 
 def _targets(pool: Pool, options: MethodOptions) -> NDArray[np.float64] | None:

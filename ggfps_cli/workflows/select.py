@@ -17,7 +17,7 @@ from ggfps_cli.methods.method_registry import METHODS, check_count, check_option
 from ggfps_cli.methods.problem import Picks
 from ggfps_cli.options import MethodOptions, Options, parse_count
 from ggfps_cli.pool.build import build_pool
-from ggfps_cli.pool.groups import group_candidates
+from ggfps_cli.pool.groups import Groups, group_candidates
 from ggfps_cli.pool.inputs import EVERYTHING
 from ggfps_cli.pool.opening import OpenInputs, open_inputs
 from ggfps_cli.pool.pool import Pool
@@ -26,7 +26,7 @@ from ggfps_cli.reporting.selection_result import SelectionResult
 from ggfps_cli.reporting.selection_warnings import pool_warnings, result_warnings
 from ggfps_cli.runtime import memory, threads
 from ggfps_cli.runtime.mpi import SINGLE_RANK, Ranks
-from ggfps_cli.workflows.grouped_picking import GroupedPicker
+from ggfps_cli.workflows.grouped_picking import GroupedPicker, warn_of_overlapping_groups
 from ggfps_cli.workflows.picking import pick_from_pool
 
 log = logging.getLogger(__name__)
@@ -67,22 +67,23 @@ def run_selection(
     memory_limit = memory.limit(options.machine.max_memory, ranks.local_size)
     pool, screened = _build_pool_for(opened, options, memory_limit, ranks, for_map)
     n = parse_count(count, sum(ranks.exchange(len(pool))))
+    groups = None if grouping.group_by is None else group_candidates(opened.inputs, pool, grouping.group_by, ranks)
     if screened:
-        _check_pool(screened, method)
+        _check_pool(screened, method, groups)
     by_row = replace(method, start=ranks.broadcast(_start_row(screened, method.start) if screened else None))
 
-    groups = None
     pick: Callable[[Pool, int, MethodOptions], Picks] = partial(pick_from_pool, ranks=ranks)
-    if grouping.group_by is not None:
-        groups = group_candidates(opened.inputs, pool, grouping.group_by, ranks)
+    if groups:
         pick = GroupedPicker(groups, grouping.quota or "proportional", memory_limit, ranks)
-    if _several_b(method):
+    if method.compares_b:
         from ggfps_cli.evaluation.choose_b import choose_b
 
         choice = choose_b(pool, n, by_row, pick)
         picks, method, scores, unit = choice.picks, replace(method, B=(choice.B,)), choice.scores, choice.unit
     else:
         picks, scores, unit = pick(pool, n, by_row), {}, None
+    if groups:
+        warn_of_overlapping_groups(pool, picks, groups, ranks)
     if screened is None:
         return None
     result = SelectionResult(screened, pool, n, picks, method, scores, unit, groups)
@@ -98,7 +99,9 @@ def _check_call(given: Sequence[Any], options: Options, ranks: Ranks) -> None:
         raise InputError("--quota shares the picks among groups. Name them with --group-by.")
     if grouping.group_by is not None and method.budget is not None:
         raise InputError("--group-by shares out a number of frames, so it takes -n and not --budget.")
-    if ranks.size > 1 and (distances or _several_b(method)):
+    if options.pool.frame_data is not None and options.pool.where is None and grouping.group_by is None:
+        log.warning("--frame-data leaves out no frame by itself. Name its columns in --where or --group-by.")
+    if ranks.size > 1 and (distances or method.compares_b):
         raise InputError("--mpi takes neither --distances nor several values of --B. Run those on one rank.")
     if ranks.size > 1 and any(is_stream(Path(path)) for path in [*given, *options.paths()]):
         raise InputError("Under --mpi each rank opens the files itself, so standard input and pipes cannot be read.")
@@ -112,10 +115,10 @@ def _build_pool_for(
     if method.view == "held frames":
         keep_frames = inputs.descriptor == DEFAULT  # with any other, it builds on the features
     else:
-        keep_frames = inputs.has_frames and (method.supervised or _several_b(options.method))
+        keep_frames = inputs.has_frames and (method.supervised or options.method.compares_b)
     streams = method.view == "streamed frames" and inputs.has_frames and inputs.has_geometry
     describes_atoms_itself = streams and inputs.descriptor is not None and inputs.descriptor.name == DEFAULT.name
-    return build_pool(
+    pool, screened = build_pool(
         opened,
         options.pool,
         memory_limit,
@@ -125,19 +128,16 @@ def _build_pool_for(
         keep_existing_frames=streams,
         ranks=ranks,
     )
+    return replace(pool, gradients=opened.own.gradients), screened
 
 
-def _check_pool(screened: ScreenedFrames, method: MethodOptions) -> None:
-    for warning in pool_warnings(screened, method):
+def _check_pool(screened: ScreenedFrames, method: MethodOptions, groups: Groups | None) -> None:
+    for warning in pool_warnings(screened, method, groups):
         log.warning(warning)
-    if _several_b(method):
+    if method.compares_b:
         screened.check_energies("comparing several values of --B")
     elif METHODS[method.method].supervised and method.pcov_target != "forces":
         screened.check_energies(f"--method {method.method}")
-
-
-def _several_b(method: MethodOptions) -> bool:
-    return len(method.B or ()) > 1
 
 
 def _start_row(screened: ScreenedFrames, start: int | None) -> int | None:

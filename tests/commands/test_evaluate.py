@@ -45,7 +45,7 @@ def test_without_forces_and_with_json_alone_on_stdout(ggfps, tmp_path):
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
-        ("no_energies.npz", "--energy-key names one.\n"),  # with no word of --model forces, as it has no atoms
+        ("no_energies.npz", "takes an array.\n"),  # with no word of --model forces, as it has no atoms
         ("st.npz --methods ggfps,best", "not 'best'"),
         ("st.npz --methods fps,random --B 2", "has a use for --B"),
         ("st.npz --json st.npz", "never overwritten"),

@@ -41,6 +41,8 @@ def inputs(tmp_path):
         "-n 40 --existing old.xyz --min-distance 0.3 --frames 3::2 --max-force 3",
         "-n 9 --method random --seed 4",
         "-n 2 --frames :1 --start 70",
+        "-n 12 --group-by formula --quota sqrt --where elements!=C-H,force_norm<2 --elements H,O,N,C",
+        "-n 7 --method cover --group-by file --where atoms<5 --existing old.xyz",
     ],
 )
 def test_ranks_give_the_serial_outputs(ggfps, ranks, tmp_path, options):
@@ -68,6 +70,7 @@ def test_own_features_are_shared_out_too(ggfps, ranks, tmp_path):
         ("a.xyz -n 5 --B high", "--B takes"),
         ("a.xyz -n 5 --method variance", "cannot honour --mpi"),
         ("- -n 5", "standard input"),
+        ("a.xyz -n 5 --where atoms>9", "the highest atoms is 5"),
     ],
 )
 def test_a_failure_ends_all_ranks_with_one_message(ranks, tmp_path, arguments, message):

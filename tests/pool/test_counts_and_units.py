@@ -2,6 +2,7 @@
 
 import gzip
 import json
+import pickle
 import re
 
 import numpy as np
@@ -10,7 +11,7 @@ from ase import Atoms
 from molecules import jiggled, saved
 from runs import run
 
-from ggfps_cli import InputError
+from ggfps_cli import InputError, evaluate
 from ggfps_cli.options import Options
 from ggfps_cli.workflows.describe import describe_to_file
 
@@ -61,6 +62,16 @@ def test_following_the_advice_on_an_unknown_unit_converts_only_that_input(ev_and
     (advice,) = re.findall(r"--energy-unit (\S+) if", caplog.text)
     assert advice == "eV,kcal/mol"
     assert_halves_agree(run(*inputs, n=2, energy_unit=advice))
+
+
+def test_that_advice_leaves_an_input_alone_whose_reader_converts(ev_and_kcal, tmp_path, caplog):
+    n2p2 = tmp_path / "input.data"
+    n2p2.write_text("begin\natom 0 0 0 H 0 0 0.1 0 0\natom 1.4 0 0 H 0 0 -0.1 0 0\nenergy -1\ncharge 0\nend\n")
+    before = run(n2p2, tmp_path / "bare.npz", n=2).pool
+    (advice,) = re.findall(r"--energy-unit (\S+) if", caplog.text)
+    after = run(n2p2, tmp_path / "bare.npz", n=2, energy_unit=advice).pool
+    assert after.energies[:2] == pytest.approx([-27.2114, -1077])
+    assert after.force_norms[0] == before.force_norms[0]
 
 
 def test_frames_within_the_minimum_distance_are_counted_once_and_are_not_the_rest(ggfps, tmp_path):
@@ -124,3 +135,42 @@ def test_existing_frames_need_no_known_unit_for_their_labels(tmp_path):
         atoms.info["energy_unit"] = "wavenumbers"
     odd = saved(tmp_path / "odd.xyz", frames[:3])
     assert run(path, n=4, existing=odd).indices.tolist() == run(path, n=4, existing=plain).indices.tolist()
+
+
+def test_the_advice_on_an_unknown_unit_suits_descriptor_files(ev_and_kcal, tmp_path, caplog):
+    ev, bare = tmp_path / "ev.h5", tmp_path / "bare.h5"
+    describe_to_file([ev_and_kcal[1]], Options(), ev, (0, 1))
+    describe_to_file([tmp_path / "bare.npz"], Options(), bare, (0, 1))
+    run(ev, bare, n=2)
+    assert "bare.npz again, and give its --energy-unit there" in caplog.text
+    describe_to_file([tmp_path / "bare.npz"], Options.from_keywords({"energy_unit": "kcal/mol"}), bare, (0, 1))
+    assert_halves_agree(run(ev, bare, n=2))
+
+
+def test_cover_is_guided_by_the_gradients_that_replace_the_forces(tmp_path):
+    frames = jiggled(count=30)
+    path = saved(tmp_path / "md.xyz", frames)
+    gradients = np.ones((30, 6, 3)) * np.geomspace(1, 30, 30)[:, None, None]
+    for atoms, forces in zip(frames, gradients, strict=True):
+        atoms.calc.results["forces"] = forces
+    relabelled = saved(tmp_path / "new.xyz", frames)
+    bare = saved(tmp_path / "bare.xyz", [atoms.copy() for atoms in frames])
+
+    def picks(source, **options):
+        return run(source, n=6, method="cover", frames="3::2", **options).indices.tolist()
+
+    assert picks(path, gradients=gradients) == picks(bare, gradients=gradients) == picks(relabelled) != picks(path)
+    assert picks(path, gradients=np.ones(30)) == picks(bare) != picks(path)
+
+
+def test_the_advice_on_missing_forces_names_what_needs_them(tmp_path):
+    bare = saved(tmp_path / "bare.xyz", [atoms.copy() for atoms in jiggled(count=4)])
+    with pytest.raises(InputError, match=r"or leave out --max-force\.$"):
+        run(bare, n=2, method="fps", max_force=5)
+    with pytest.raises(InputError, match="or leave out --max-force and use --method fps") as caught:
+        run(bare, n=2, max_force=5)
+    assert str(pickle.loads(pickle.dumps(caught.value))) == str(caught.value)
+    with pytest.raises(InputError, match=r"needs them: see `force_key` and `forces`\.$"):
+        evaluate(bare, model="forces")
+    with pytest.raises(InputError, match='or use `methods="fps,random"`'):
+        evaluate(bare)

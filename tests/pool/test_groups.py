@@ -110,3 +110,27 @@ def test_a_mixture_without_groups_gets_advice(ggfps, mix, sample_data):
 def test_wrong_groups_are_refused(mix, options, message):
     with pytest.raises(InputError, match=message):
         run(mix, n=4, **options)
+
+
+@pytest.mark.parametrize("method", ["fps", "cover"])
+def test_a_frame_that_two_groups_pick_is_warned_of(tmp_path, caplog, method):
+    frames = jiggled(count=7)
+    first, restart = saved(tmp_path / "a.xyz", frames[:4]), saved(tmp_path / "b.xyz", frames[3:])
+    run(first, restart, n="100%", group_by="file", method=method, exclude=np.array([4]))
+    assert "overlap" not in caplog.text
+    run(first, restart, n="100%", group_by="file", method=method)
+    assert "1 of the picks are copies of picks from another group: index 4 repeats 3" in caplog.text
+
+
+def test_the_groups_candidates_add_up_to_those_of_the_pool(tmp_path):
+    path = saved(tmp_path / "md.xyz", jiggled("H2O", 1) * 5 + jiggled("CH4", 4))
+    result = run(path, n=4, group_by="formula", min_distance=1e-4)
+    assert (result.candidates_per_group.tolist(), result.candidate_count) == ([1, 4], 5)
+
+
+def test_force_norms_are_judged_within_each_group(caplog):
+    points = {"n": 4, "features": np.eye(8), "frame_data": {"kind": ["a"] * 4 + ["b"] * 4}, "group_by": "kind"}
+    run(**points, gradients=np.repeat([1.0, 100.0], 4))
+    assert "spread" not in caplog.text
+    run(**points, gradients=np.array([1.0, 1, 1, 1, 1, 1, 100, 100]))
+    assert "In the group 'b': The force norms are widely spread" in caplog.text

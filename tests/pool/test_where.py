@@ -9,7 +9,7 @@ from ase import Atoms
 from ase.constraints import FixAtoms, FixCartesian
 from hypothesis import given
 from hypothesis import strategies as st
-from molecules import jiggled, saved
+from molecules import jiggled, printed, saved
 from runs import run
 
 from ggfps_cli import InputError
@@ -182,3 +182,43 @@ def test_frozen_atoms_are_left_out_of_the_norms(tmp_path, name):
 def test_ignore_fixed_says_when_nothing_is_frozen(path, caplog):
     run(path, n=1, ignore_fixed=True)
     assert "found no frozen atom" in caplog.text
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"where": "T>0,energy<-400"}, r"none meets --where energy<-400, as the lowest energy is -17\."),
+        ({"where": "T>=2000"}, r"the highest T is 1700\."),
+        ({"where": "contact<0.1"}, r"none meets --where contact<0.1\.$"),
+        ({"where": "formula=H2O,formula=CH4"}, "at once.*!="),
+        ({"where": "periodic=yes"}, "true or false"),
+        ({"elements": "CO"}, r"beyond --elements Co\. The frames are made of H-O, C-H, H-N"),
+    ],
+)
+def test_an_empty_pool_names_its_cause(path, options, message):
+    with pytest.raises(InputError, match=message):
+        kept(path, **options)
+
+
+def test_a_repeated_where_adds_to_the_first_and_other_repeats_are_warned_of(ggfps, path):
+    filters = ["--where", "T<400", "--where", "T>100", "--elements", "N,H", "--elements", "O,H"]
+    done = ggfps("select", path, "-n", "100%", "--method", "random", "-q", "-q", *filters)
+    assert sorted(printed(done)) == [2, 3]
+    assert [line for line in done.stderr.splitlines() if "times" in line] == [
+        "warning: --elements is given 2 times, and only the last one counts."
+    ]
+
+
+def test_single_precision_keys_compare_as_they_print(path):
+    assert kept(path, frame_data={"x": np.float32(np.arange(18) / 10)}, where="x<=0.3,x!=0.1") == [0, 2, 3]
+
+
+@pytest.mark.parametrize(("steps", "warns"), [(range(18), False), ([*range(9)] * 2, False), (range(18, 0, -1), True)])
+def test_a_table_that_was_sorted_is_warned_of(path, caplog, steps, warns):
+    kept(path, frame_data={"Step": list(steps)}, where="Step>2")
+    assert ("out of order" in caplog.text) == warns
+
+
+def test_a_table_that_nothing_uses_is_warned_of(path, caplog):
+    kept(path, frame_data={"x": [0] * 18})
+    assert "leaves out no frame by itself" in caplog.text

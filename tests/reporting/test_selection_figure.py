@@ -7,8 +7,9 @@ from scipy.spatial.distance import cdist, pdist
 from ggfps_cli.errors import InputError
 from ggfps_cli.methods.problem import Picks
 from ggfps_cli.pool.pool import Pool
+from ggfps_cli.reporting.figure import check_figure_path
 from ggfps_cli.reporting.projection import principal_map
-from ggfps_cli.reporting.selection_figure import check_figure_path, draw_selection
+from ggfps_cli.reporting.selection_figure import draw_selection
 
 GENERATOR = np.random.default_rng(0)
 POOL = Pool(np.arange(60), GENERATOR.uniform(1, 2, 60), GENERATOR.normal(size=60), GENERATOR.normal(size=(60, 5)))

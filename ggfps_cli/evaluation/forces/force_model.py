@@ -22,6 +22,7 @@ ENERGY_WEIGHT = 1.0  # of the mean square error of the energy for each atom, aga
 
 _BYTES_FOR_AN_ATOM = 48 * BASIS_FUNCTIONS
 _ATOMS_FOR_THE_UNIT_CHECK = 2_000
+_EXPLODED = 20  # times the largest force of a typical frame
 
 
 @dataclass(frozen=True)
@@ -141,8 +142,11 @@ class ForceModel:
     def _check_units(self, labels: EnergyLabels, shuffled: Rows) -> None:
         """Fit some frames' forces alone, and compare the energies that follow from them with the file's."""
         count = np.cumsum(self._frames.sizes[shuffled]).searchsorted(_ATOMS_FOR_THE_UNIT_CHECK)
+        sample = self._frames.take(shuffled[: max(1, count)])
+        largest = np.maximum.reduceat(np.abs(sample.forces).max(axis=1), sample.offsets[:-1])
+        sound = largest <= _EXPLODED * np.median(largest)  # one exploded frame would decide the comparison alone
         sums = TrainingSums(self._features.size)
-        for part in self._designs(shuffled[: max(1, count)]):
+        for part in self._designs(shuffled[np.flatnonzero(sound)]):
             sums.add(part)
         predicted = sums.energy_design @ sums.fit(None).weights
         given = labels.for_each_atom(shuffled)[sums.rows]

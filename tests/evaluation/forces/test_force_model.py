@@ -93,6 +93,15 @@ def test_energies_that_contradict_the_forces_are_warned_of(caplog, factor, mend)
     assert float(caplog.text.split("about ")[1].split()[0]) == pytest.approx(factor, rel=0.1)
 
 
+def test_an_exploded_frame_is_not_taken_for_a_wrong_unit(caplog):
+    pool = spring_pool()
+    forces, energies = pool.frames.forces.copy(), pool.energies.copy()
+    forces[:3] *= 1e8
+    energies[0] += 1e3
+    ForceModel(replace(pool, energies=energies, frames=replace(pool.frames, forces=forces)), seed=0)
+    assert "imply" not in caplog.text
+
+
 def test_fixed_components_are_neither_learned_nor_tested():
     frames = spring_pool().frames
     fixed = np.repeat(frames.numbers > 1, 3).reshape(-1, 3)
