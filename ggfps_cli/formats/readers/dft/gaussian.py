@@ -1,4 +1,4 @@
-"""Gaussian's log, with any number of jobs. Each geometry that an energy follows is a frame."""
+"""Gaussian's log, with any number of jobs. Each geometry is a frame, unless it only repeats the one before."""
 
 import re
 

@@ -96,7 +96,6 @@ class VasprunReader(VaspReader):
         def read(name: str, rows: int, markup: bytes = _ROW_MARKUP) -> np.ndarray:
             return read_tables(tables[name], rows, [3], markup)
 
-        self.is_checked = self.options.steps not in ("ml", "all")
         atoms = len(run.numbers)
         steps.cells = read_cells(tables["cell"], [3], _ROW_MARKUP)
         steps.positions = read("positions", atoms) @ steps.cells
