@@ -60,8 +60,8 @@ class OrcaReader(LogReader):
     def _gradient(self, _: str) -> None:
         """The first holds: a job with excited states may print one for each."""
         if self._step and "forces" not in self._step.per_atom:
-            gradient = vectors(self._rows(_GRADIENT, len(self._step.numbers), skipping=3))
-            self._step.per_atom["forces"] = gradient * (-Hartree / Bohr)
+            rows = self._rows(_GRADIENT, len(self._step.numbers), skipping=6)  # a warning of constraints may come first
+            self._step.per_atom["forces"] = vectors(rows) * (-Hartree / Bohr)
 
     def _total_charge(self, line: str) -> None:
         self._charge = value_after(":" if ":" in line else "=", line)

@@ -184,6 +184,13 @@ def test_gaussian_energy_is_the_one_that_the_forces_belong_to(line, read_text):
     assert read_text(text).energies.tolist() == [-2 * Hartree]
 
 
+def test_orca_gradient_after_a_warning_of_constraints(read_text):
+    steps, warning = made_steps(2), "WARNING: THERE ARE 3 CONSTRAINED CARTESIAN COORDINATES\n and a line more\n"
+    text, count = re.subn(r"CARTESIAN GRADIENT\n.*\n\n", rf"\g<0>{warning}", orca(steps))
+    assert count == 2
+    assert_holds(read_text(text), steps, Hartree, Hartree / Bohr)
+
+
 def test_castep_geom_without_a_last_blank_line(read_text, extract, caplog):
     steps = made_steps(3)
     found = read_text(castep_geom(steps).rstrip())
