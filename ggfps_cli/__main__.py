@@ -64,7 +64,7 @@ def _run() -> int:
 
 
 def _explanation(error: Exception) -> str:
-    """Of a failure that is not the fault of the call or the input."""
+    """The message for a failure that is not the fault of the call or the input."""
     if isinstance(error, MemoryError) or (isinstance(error, OSError) and error.errno == errno.ENOMEM):
         mend = "Lower --max-memory" if memory.address_space_left() is None else "Raise `ulimit -v`"
         return f"Out of memory. {mend}, or thin the pool with --frames. {error}"

@@ -48,7 +48,7 @@ class Scores:
 
 
 def error_metrics(errors: NDArray[np.float64], force_norms: NDArray[np.float64] | None) -> dict[str, float]:
-    """From one error for each test frame. Those of the lowest and highest forces need force norms that differ."""
+    """Sum up the test frames' energy errors. The MAEs at the lowest and highest forces need norms that differ."""
     metrics = {"mae": np.abs(errors).mean(), "rmse": np.sqrt(np.square(errors).mean()), "error_variance": errors.var()}
     if force_norms is not None and np.ptp(force_norms) > 0:
         by_force, tail = np.abs(errors[np.argsort(force_norms, kind="stable")]), _tail(len(errors))

@@ -62,7 +62,7 @@ class Conditions:
             if self.uses(key):
                 inputs.require_atoms(f"--where {key}")
         self._tallies = {each: _Tally() for each in (*of_keys, *(each for _, each in self._measured))}
-        self._any_meets_all = False
+        self._any_compared = self._any_meets_all = False
         self._fails = np.zeros(inputs.starts[-1], bool)
         self._other_elements = np.zeros(inputs.starts[-1], bool)
         if options.elements is not None:
@@ -88,12 +88,15 @@ class Conditions:
             holds = comparison.holds_for_numbers(values)
             self._tallies[comparison].add(holds[compared], values[compared])
             fails |= ~holds
+        self._any_compared |= bool(compared.any())
         self._any_meets_all |= bool((compared & ~fails).any())
         records["status"][compared & fails] = Status.WHERE
         records["status"][self._other_elements[records["index"]]] = Status.ELEMENTS
 
     def finish(self) -> None:
         """Warn of frames that lack a key. If no frame has passed, say which comparison is the cause."""
+        if not any(self._ranks.exchange(self._any_compared)):  # all frames are isolated atoms
+            return
         for comparison, own in self._tallies.items():
             tallies = self._ranks.exchange(own)
             if missing := sum(tally.missing for tally in tallies):

@@ -38,7 +38,7 @@ _OWN_OPTIONS = "To read it with options of its own, `ggfps describe` it and give
 def describe_existing(
     opened: OpenInputs, options: PoolOptions, memory_limit: int, keep_frames: bool
 ) -> tuple[FeatureStore, FrameBatch | None]:
-    """Their features, and their atoms if those are to be kept."""
+    """Return the features of the frames of --existing, and with `keep_frames` the frames themselves."""
     descriptor, frames = opened.inputs.descriptor, []
     parts: list[tuple[NDArray, Atoms]] = []
     for given in _not_empty(options.existing):
@@ -77,7 +77,7 @@ def existing_files(opened: OpenInputs, options: PoolOptions) -> list[Path]:
 
 
 def _not_empty(sets: tuple[Any, ...]) -> Iterator[Any]:
-    """The first round of an active-learning loop starts with an empty file, list or array."""
+    """Pass over an empty file, list or array, with which the first round of an active-learning loop starts."""
     for given in sets:
         with ExitStack() as stack:
             if isinstance(given, str | os.PathLike):
@@ -105,7 +105,8 @@ def _feature_array(given: Any) -> NDArray:
 
 @contextmanager
 def _open(given: Any, opened: OpenInputs) -> Iterator[Inputs]:
-    theirs, descriptor = opened.inputs.reading, opened.inputs.descriptor
+    """Open one set of existing frames with the inputs' descriptor, and those of their reading options that suit it."""
+    of_inputs, descriptor = opened.inputs.reading, opened.inputs.descriptor
     describing = DescriptorOptions(feature_key=opened.describing.feature_key)
     if descriptor:
         describing = DescriptorOptions(descriptor.name, descriptor.cutoff)
@@ -128,19 +129,19 @@ def _open(given: Any, opened: OpenInputs) -> Iterator[Inputs]:
             inputs.size(EVERYTHING)  # it reads the first frame, and with that the units
             return inputs
 
-        bare = ReadOptions(types=theirs.types) if is_trajectory else ReadOptions()
+        bare = ReadOptions(types=of_inputs.types) if is_trajectory else ReadOptions()
         inputs = open_with(bare)
         if inputs.descriptor != descriptor:
             raise InputError(f"--existing {given} must bring features like the inputs'. Name them with --feature-key.")
-        passed_on = [name for name in ("length_unit", "positions_key") if getattr(theirs, name)]
+        passed_on = [name for name in ("length_unit", "positions_key") if getattr(of_inputs, name)]
         if is_trajectory and passed_on:
             # A subset in the input's format has kept its keys and units. Any other was converted.
             formats = [entry.format for entry in opened.inputs.entries]
             alike = inputs.sources()[0].format in formats
             if alike:
                 place = formats.index(inputs.sources()[0].format)
-                unit = options_for_input(theirs, place, len(formats)).length_unit
-                inputs = open_with(replace(bare, length_unit=unit, positions_key=theirs.positions_key))
+                unit = options_for_input(of_inputs, place, len(formats)).length_unit
+                inputs = open_with(replace(bare, length_unit=unit, positions_key=of_inputs.positions_key))
             how = "has the inputs' format, so it is read with" if alike else "has another format, so it is read without"
             log.warning(f"--existing {given} {how} {' and '.join(map(flag, passed_on))}. {_OWN_OPTIONS}")
         yield inputs

@@ -81,7 +81,7 @@ class Filters:
 
 
 def mark_flaws(records: Records, keep_unconverged: bool) -> None:
-    """Take out the frames whose labels their own program disowns. That goes before any fault of theirs."""
+    """Take out unconverged steps, and those with another geometry's labels. A fault in them is then no error."""
     records["status"][records["flaw"] == Flaw.OTHER_GEOMETRY] = Status.OTHER_GEOMETRY
     if not keep_unconverged:
         records["status"][records["flaw"] == Flaw.UNCONVERGED] = Status.UNCONVERGED

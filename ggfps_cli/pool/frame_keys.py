@@ -104,7 +104,7 @@ def frame_values(
 
 
 def _read_values(inputs: Inputs, index: NDArray[np.int64], names: list[str]) -> tuple[dict[str, Values], list[str]]:
-    """The values, and all keys that the frames have."""
+    """Read these keys' values from the frames. The names of all keys met are returned too, for an error message."""
     values = {name: np.full(len(index), None, object) for name in names}
     own_keys: dict[str, None] = {}
     for name in names:

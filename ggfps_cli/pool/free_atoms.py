@@ -13,7 +13,7 @@ log = logging.getLogger(__name__)
 
 
 class FreeAtomNorms:
-    """Read in a pass of their own, so that they serve descriptor files too."""
+    """The force norms without the frozen atoms. Descriptor files lack them, so they take a pass over the frames."""
 
     def __init__(self, inputs: Inputs, ranks: Ranks) -> None:
         inputs.require_atoms("--ignore-fixed")

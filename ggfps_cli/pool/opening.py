@@ -27,11 +27,6 @@ class OpenInputs:
     reading: ReadOptions
     describing: DescriptorOptions
 
-    @property
-    def files(self) -> list[Path]:
-        """The files that the frames come from."""
-        return list(self.inputs.files)
-
 
 @contextmanager
 def open_inputs(

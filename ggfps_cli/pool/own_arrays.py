@@ -2,7 +2,7 @@
 
 import logging
 from collections.abc import Iterator
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
@@ -29,19 +29,19 @@ class OwnArrays:
     distances: NDArray | None  # (frames, frames)
     gradients: NDArray | None  # (frames, atoms, components)
     energies: NDArray | None  # (frames,)
-    names: dict[str, str]  # of those that are given
+    names: dict[str, str]  # what messages call each array that is given
 
     @staticmethod
     def load(options: DescriptorOptions) -> "OwnArrays":
-        given = {field.name: getattr(options, field.name) for field in fields(OwnArrays)[:-1]}
-        names = {key: _name(value, key) for key, value in given.items() if value is not None}
         shapers = {
             "features": feature_rows,
             "distances": _distance_matrix,
             "gradients": _gradient_vectors,
             "energies": _energy_column,
         }
-        arrays = {key: shapers[key](numbers(given[key], key), names[key]) if key in names else None for key in given}
+        given = {key: value for key in shapers if (value := getattr(options, key)) is not None}
+        names = {key: _name(value, key) for key, value in given.items()}
+        arrays = {key: shapers[key](numbers(given[key], key), names[key]) if key in given else None for key in shapers}
         return OwnArrays(**arrays, names=names)
 
     def check_length(self, inputs: Inputs) -> None:
@@ -55,7 +55,7 @@ class OwnArrays:
 
     @property
     def _has_row_a_frame(self) -> bool:
-        """Whether the gradients say nothing of single atoms."""
+        """Whether the gradients are one norm or vector for each frame, and so say nothing of single atoms."""
         return self.gradients is not None and self.gradients.shape[1] == 1
 
     def check_atomic_forces(self, needed_for: str, mend: str) -> None:

@@ -38,7 +38,7 @@ def describe_to_file(given: Sequence[Any], options: Options, path: Path, shard: 
 
 
 def _refuse_faults(inputs: Inputs, skip_invalid: bool, records: Records) -> None:
-    """A step that its program disowns is no candidate anyway, so a fault in it stops nothing."""
+    """An unconverged or mismatched step is no candidate anyway, so a fault in it stops nothing."""
     refuse_faults(inputs, records[records["flaw"] == Flaw.NONE], skip_invalid=skip_invalid)
 
 

@@ -83,7 +83,7 @@ def _check_energies(pool: Pool, screened: ScreenedFrames) -> None:
 
 
 def _kinds_of_frame(pool: Pool, screened: ScreenedFrames) -> Groups | None:
-    """By config_type if that tells the frames apart, and else by formula if that does."""
+    """Group the frames by config_type if they differ in it, and else by formula. None if they differ in neither."""
     if pool.frames is None:
         return None
     values = frame_values(screened.inputs, pool.index, GROUP_KEYS, pool.frame_data)

@@ -25,7 +25,7 @@ log = logging.getLogger(__name__)
 
 
 class GroupedPicker:
-    """Called like pick_from_pool. The picks come group after group."""
+    """Shares the picks among the groups and runs the method in each. It is called like pick_from_pool."""
 
     def __init__(self, groups: Groups, rule: Quota, memory_limit: int, ranks: Ranks) -> None:
         self._groups, self._rule, self._memory_limit, self._ranks = groups, rule, memory_limit, ranks

@@ -18,7 +18,10 @@ from ggfps_cli.runtime.mpi import SINGLE_RANK, Ranks
 
 
 def pick_from_pool(pool: Pool, n: int, options: MethodOptions, ranks: Ranks = SINGLE_RANK) -> Picks:
-    """`options` has one B at most. Its `start`, like the picks, counts the candidates of all ranks."""
+    """Run the method on the pool. `options` has one B at most.
+
+    Its `start`, like the picks, is a row among the candidates of all ranks.
+    """
     candidates = Candidates(
         size=len(pool),
         features=pool.features,

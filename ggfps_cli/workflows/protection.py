@@ -12,7 +12,7 @@ from ggfps_cli.pool.opening import OpenInputs
 
 def files_read(opened: OpenInputs, options: Options) -> list[Path]:
     """The inputs with their partners and sources, and every file that any option names."""
-    return [*opened.files, *existing_files(opened, options.pool), *options.paths()]
+    return [*opened.inputs.files, *existing_files(opened, options.pool), *options.paths()]
 
 
 def check_run_outputs(

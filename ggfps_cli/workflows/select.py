@@ -110,7 +110,7 @@ def _check_call(given: Sequence[Any], options: Options, ranks: Ranks) -> None:
 def _build_pool_for(
     opened: OpenInputs, options: Options, memory_limit: int, ranks: Ranks, for_map: bool
 ) -> tuple[Pool, ScreenedFrames | None]:
-    """Keep only what the method will look at."""
+    """Build the pool with only what the method will look at: the features, the frames in memory, or neither."""
     inputs, method = opened.inputs, METHODS[options.method.method]
     if method.view == "held frames":
         keep_frames = inputs.descriptor == DEFAULT  # with any other, it builds on the features
@@ -141,6 +141,7 @@ def _check_pool(screened: ScreenedFrames, method: MethodOptions, groups: Groups 
 
 
 def _start_row(screened: ScreenedFrames, start: int | None) -> int | None:
+    """Turn the index of --start into a row of the candidates."""
     if start is None:
         return None
     if not 0 <= start < (total := screened.inputs.starts[-1]):

@@ -222,3 +222,8 @@ def test_a_table_that_was_sorted_is_warned_of(path, caplog, steps, warns):
 def test_a_table_that_nothing_uses_is_warned_of(path, caplog):
     kept(path, frame_data={"x": [0] * 18})
     assert "leaves out no frame by itself" in caplog.text
+
+
+def test_where_is_not_blamed_for_a_pool_of_isolated_atoms(tmp_path):
+    with pytest.raises(InputError, match="each has a single atom"):
+        kept(saved(tmp_path / "E0s.xyz", [Atoms("H"), Atoms("O")]), where="atoms=1")

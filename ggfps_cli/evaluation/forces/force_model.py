@@ -76,7 +76,7 @@ class LabelledDesign:
 
 
 class ForceModel:
-    """Every selection is fitted with the same basis functions, so that only the training frames differ."""
+    """Fits and tests a potential for each selection. All share one basis, so that only the training frames differ."""
 
     name = "random Fourier features"
 

@@ -51,7 +51,7 @@ class _Block:
 
 
 class RandomFeatures:
-    """They adapt to the geometries of `frames`, and see no label."""
+    """The basis functions. They are adapted to the geometries of `frames`, and never see a label."""
 
     def __init__(self, frames: FrameBatch, generator: np.random.Generator) -> None:
         self._descriptor = MomentDescriptor(frames.elements, generator)
