@@ -11,7 +11,8 @@ from ggfps_cli.formats.sheets import Row, number_in, rows_of
 from ggfps_cli.formats.streams import read_text, rereadable
 
 Value = float | str | None
-_MISSING = {"", "na", "n/a", "#n/a", "nan", "-nan", "null", "none"}
+_MISSING = {"", "NA", "N/A", "#N/A", "NaN", "nan", "-nan"}
+_MISSING_AMONG_NUMBERS = {"", "na", "n/a", "#n/a", "nan", "-nan", "null", "none"}  # among words, Na is sodium
 
 
 def read_frame_data(path: Path) -> dict[str, list[Value]]:
@@ -20,13 +21,15 @@ def read_frame_data(path: Path) -> dict[str, list[Value]]:
         name, path = rereadable(path, stack)
         with reading(name):
             text = read_text(name, path)
+    if "\0" in text:
+        raise InputError(f"{name} is no text table. Save it as CSV, with a header and a row for each frame.")
     headings, body = _split_header(name, text)
     columns: dict[str, list[Value]] = {}
     for place, heading in enumerate(headings):
         if heading in columns:
             raise InputError(f"{name}: two columns are headed '{heading}'. Rename one.")
         if heading:
-            columns[heading] = [_value(row.cells[place]) for row in body]
+            columns[heading] = _values([row.cells[place] for row in body])
     return columns
 
 
@@ -38,7 +41,10 @@ def _split_header(name: str, text: str) -> tuple[list[str], list[Row]]:
     # A title above the table has fewer cells, or, out of a spreadsheet, only its first one filled.
     start = next(place for place, row in enumerate(rows) if not _is_title(row, width, rows[place + 1 : place + 2]))
     first, *body = rows[start:]
-    commented = _commented_header(text.split("\n")[: first.line - 1], width)
+    lines = text.split("\n")
+    commented = _commented_header(lines[: first.line - 1], width)
+    if commented:
+        _check_later_headers(name, lines, commented)
     if commented and (_has_number(first) or not body):
         headings, body = commented, [first, *body]
     elif all(number_in(cell) is not None for cell in first.cells if cell):
@@ -57,6 +63,14 @@ def _split_header(name: str, text: str) -> tuple[list[str], list[Row]]:
     return headings, body
 
 
+def _check_later_headers(name: str, lines: list[str], headings: list[str]) -> None:
+    """Tables that were joined with `cat` must have their columns in one order."""
+    for number, line in enumerate(lines, 1):
+        later = _commented_header([line], len(headings))
+        if later and later != headings and set(later) == set(headings):
+            raise InputError(f"{name}, line {number}: this header has the columns in another order. Make them agree.")
+
+
 def _is_title(row: Row, width: int, following: list[Row]) -> bool:
     lone = width > 1 and not any(row.cells[1:])
     return bool(following) and (lone or (len(row.cells) != width and not _has_number(following[0])))
@@ -70,11 +84,19 @@ def _commented_header(lines_above: list[str], width: int) -> list[str] | None:
     """DeePMD's model_devi.out, LAMMPS's `fix ave/time`, PLUMED and numpy.savetxt put the header in a comment."""
     comments = [re.sub(r"^\s*#+(! FIELDS)?", "", line) for line in lines_above if re.match(r"\s*#(?!! SET)", line)]
     fitting = [row.cells for comment in comments for row in rows_of(comment) if len(row.cells) == width]
-    return fitting[-1] if fitting else None
+    if fitting:
+        return fitting[-1]
+    # DeePMD's table may go on with a column for each atom. Those have no headings of their own, and are dropped.
+    for comment in comments:
+        if "max_devi_f" in (named := [word for word in comment.split() if "(" not in word]) and len(named) < width:
+            return named + [""] * (width - len(named))
+    return None
 
 
-def _value(cell: str) -> Value:
-    if cell.lower() in _MISSING:
-        return None
-    number = number_in(cell)
-    return cell if number is None else number
+def _values(cells: list[str]) -> list[Value]:
+    numbers = [number_in(cell) for cell in cells]
+    words = {cell.lower() for cell, number in zip(cells, numbers, strict=True) if number is None}
+    if words <= _MISSING_AMONG_NUMBERS and any(number is not None for number in numbers):
+        return [number if number == number else None for number in numbers]
+    pairs = zip(cells, numbers, strict=True)
+    return [None if cell in _MISSING else cell if number is None else number for cell, number in pairs]

@@ -158,12 +158,31 @@ def test_a_table_is_read_however_it_was_saved(tmp_path, text, encoding):
 
 @pytest.mark.parametrize(
     ("text", "message"),
-    [("1 2\n3 4\n", "no header"), ("a b\n1 2\n3\n4 5\n", "line 3"), ("a,a\n1,2\n", "two columns"), ("\n", "no table")],
+    [
+        ("PK\3\4\0\0", "no text table"),
+        ("# a b\n1 2\n# b a\n3 4\n", "line 3.*another order"),
+        ("1 2\n3 4\n", "no header"),
+        ("a b\n1 2\n3\n4 5\n", "line 3"),
+        ("a,a\n1,2\n", "two columns"),
+        ("\n", "no table"),
+    ],
 )
 def test_a_doubtful_table_is_refused(tmp_path, text, message):
     (tmp_path / "t.csv").write_text(text)
     with pytest.raises(InputError, match=message):
         read_frame_data(tmp_path / "t.csv")
+
+
+@pytest.mark.parametrize(
+    ("text", "columns"),
+    [
+        ("ion,x\nNa,1\nnone,none\nNA,3\n", {"ion": ["Na", "none", None], "x": [1, None, 3]}),
+        ("# step max_devi_f atm_devi_f(N)\n0 0.3 0.1 0.3 0.2\n", {"step": [0], "max_devi_f": [0.3]}),
+    ],
+)
+def test_sodium_is_no_missing_value_and_columns_for_atoms_are_dropped(tmp_path, text, columns):
+    (tmp_path / "t.csv").write_text(text)
+    assert read_frame_data(tmp_path / "t.csv") == columns
 
 
 @pytest.mark.parametrize("name", ["md.xyz", "md.h5"])
