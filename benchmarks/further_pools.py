@@ -1,4 +1,4 @@
-"""Write the five pools on which `--method cover` was tested after its settings were fixed (docs/cover.md).
+"""Write the pools of docs/cover.md that are not in DATA/pools/.
 
     GGFPS_TEST_DATA=DATA python benchmarks/further_pools.py FOLDER
 
@@ -18,6 +18,7 @@ KCAL_PER_MOL = units.kcal / units.mol
 MIXTURES = {
     "half-stiff": {"naphthalene": 1_000, "paracetamol": 600, "ethanol": 400},
     "mostly-uracil": {"uracil": 1_400, "aspirin": 400, "paracetamol": 150, "toluene": 50},
+    "mostly-aspirin": {"aspirin": 1_100, "naphthalene": 500, "malonaldehyde": 300, "ethanol": 60, "uracil": 40},
 }
 FILES = {  # and the keys of their forces and energies, where ASE does not know them
     "PbTe": ("nep_PbTe_train.xyz", "force", None),

@@ -70,6 +70,7 @@ def build_pool(
         features=_alike_on_all_ranks(features, existing.array(), ranks),
         resolution=inputs.descriptor.resolution if inputs.descriptor else 0.0,
         distances=own.distances,
+        gradients=own.gradients,
         own_features=inputs.descriptor is None,
         energy_unit=inputs.units.energy_unit if own.energies is None else None,
         force_unit=inputs.units.force_unit if own.gradients is None else None,

@@ -15,6 +15,8 @@ from ggfps_cli.runtime import cgroups
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
+_MOST_THREADS = 1_024  # more is a slip, and work is split into parts for each
+
 _limits: list[int] = []
 
 
@@ -46,6 +48,7 @@ def limited_to(threads: int | None) -> Iterator[None]:
         if threads is not None:
             if threads < 1:
                 raise InputError(f"--threads must be at least 1, not {threads}")
+            threads = min(threads, _MOST_THREADS)
             from threadpoolctl import threadpool_limits
 
             stack.enter_context(threadpool_limits(threads))

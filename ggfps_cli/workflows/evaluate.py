@@ -68,7 +68,7 @@ def _build_pool_for(opened: OpenInputs, protocol: Protocol, options: Options) ->
         mend = f"Give them with {error.given_by}, or use --methods fps,random{unfiltered}."
         raise InputError(f"{error.problem} {mend}") from None
     assert screened is not None
-    return replace(pool, gradients=opened.own.gradients), screened
+    return pool, screened
 
 
 def _check_energies(pool: Pool, screened: ScreenedFrames) -> None:

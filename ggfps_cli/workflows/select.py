@@ -118,7 +118,7 @@ def _build_pool_for(
         keep_frames = inputs.has_frames and (method.supervised or options.method.compares_b)
     streams = method.view == "streamed frames" and inputs.has_frames and inputs.has_geometry
     describes_atoms_itself = streams and inputs.descriptor is not None and inputs.descriptor.name == DEFAULT.name
-    pool, screened = build_pool(
+    return build_pool(
         opened,
         options.pool,
         memory_limit,
@@ -128,7 +128,6 @@ def _build_pool_for(
         keep_existing_frames=streams,
         ranks=ranks,
     )
-    return replace(pool, gradients=opened.own.gradients), screened
 
 
 def _check_pool(screened: ScreenedFrames, method: MethodOptions, groups: Groups | None) -> None:

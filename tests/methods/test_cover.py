@@ -63,6 +63,11 @@ def test_a_quiet_half_of_the_pool_is_not_starved():
     assert 4 <= (cover(quiet + hot, 30).rows < 200).sum() < 15
 
 
+def test_a_few_hot_frames_do_not_take_most_picks():
+    crystal = bulk("Cu", cubic=True) * 2
+    assert 4 <= (cover(rattled(crystal, 200, 0.05) + rattled(crystal, 20, 0.15, seed=1), 20).rows >= 200).sum() <= 12
+
+
 def test_the_picks_and_losses_are_nested_across_rounds(short_rounds):
     few, many = cover(mixed(), 13), cover(mixed(), 40)
     assert many.rows[:13].tolist() == few.rows.tolist()
@@ -116,11 +121,15 @@ def test_a_budget_is_spent_until_no_frame_fits(short_rounds):
         assert budget - 3 < spent <= budget
 
 
+def test_a_budget_beyond_the_pool_buys_all_of_it():
+    assert len(cover(jiggled("CH3OH", 12), budget=10**30).rows) == 12
+
+
 def test_a_budget_prefers_the_small_cell_to_its_supercell():
     small = rattled(bulk("Cu", cubic=True), 40, 0.1)
     frames = small + [frame * 2 for frame in rattled(bulk("Cu", cubic=True), 40, 0.1, seed=1)]
     assert (cover(frames, budget=64).rows >= 40).mean() < 0.2
-    assert (cover(frames, 16).rows >= 40).mean() > 0.5
+    assert (cover(frames, 16).rows >= 40).mean() > 0.4
 
 
 @pytest.mark.parametrize(

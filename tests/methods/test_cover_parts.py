@@ -93,7 +93,7 @@ def test_the_lazy_search_picks_what_trying_every_frame_picks():
         return EXPONENTS @ [means[0], np.log(means[1]) / 3, np.log(means[2]) / 12] / EXPONENTS.sum()
 
     def score(frame):
-        stands_for = np.where(owners == frame, [[0], [1], [1]], counts)
+        stands_for = np.where(owners == frame, [[0], [0], [1]], counts)
         falls = (stands_for * (terms(gaps) - terms(np.minimum(gaps, offers[frame])))).sum(axis=1)
         through_each = np.array([log_loss(means) - log_loss(means - alone) for alone in np.diag(falls)])
         return factors[frame] * (through_each / (weights @ (counts * factors[owners]))).sum()

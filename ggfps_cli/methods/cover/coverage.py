@@ -86,7 +86,7 @@ def _finished(rounds: Rounds, n: int, budget: int | None, costs: NDArray[np.int6
     rows = np.array(rounds.picks, np.int64)
     copies = np.setdiff1d(np.arange(n), rows)[: n - len(rows) if costs is None else 0]
     if costs is not None and budget is not None:
-        left = budget - costs[rows].sum()
+        left = budget - int(costs[rows].sum())
         if not len(rows):
             raise InputError("Every frame that --budget can buy repeats one of --existing, so there is none to pick.")
         if (np.delete(costs, rows) <= left).any():

@@ -65,8 +65,10 @@ class GreedySearch:
     def _own_falls(self) -> NDArray[np.float64]:
         """(3, frames): what a frame takes off the means by closing the gaps of its own targets, one atom each.
 
-        The typical gap is left out: it would only reward a frame for holding targets.
+        It counts for the worst gap alone, as only its own frame can cover an atom that is unlike all others. For the
+        other two, a frame would be rewarded for being odd and not for covering the pool.
         """
         targets, frames = self._targets, len(self._factors)
-        falls = targets.own_weights * (terms(targets.squared_gaps[targets.columns]) - terms(np.array([_CLOSED])))
-        return np.array([np.zeros(frames), *(np.bincount(self._owners, each, frames) for each in falls[1:])])
+        gaps = targets.squared_gaps[targets.columns]
+        falls = targets.own_weights[2] * (terms(gaps)[2] - terms(np.array([_CLOSED]))[2])
+        return np.array([np.zeros(frames), np.zeros(frames), np.bincount(self._owners, falls, frames)])

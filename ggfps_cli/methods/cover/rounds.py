@@ -19,6 +19,7 @@ TARGETS = 4_096
 SHORTLIST_FRAMES, SHORTLIST_ATOMS, LEAST_SHORTLIST = 4_096, 2**19, 32
 PICKS_PER_ROUND, SHORTLISTED_PER_PICK = 256, 8
 COPY_DISTANCE = 3e-3  # in units of an element's spread
+HIGHEST_BOOST = 1.4  # or a few very hot frames would take most picks, and the energies of the rest would suffer
 
 
 def shortlist_size(sizes: NDArray[np.int64]) -> int:
@@ -37,7 +38,7 @@ class Rounds:
         self._survey, self._rarities, self._costs, self._budget_left = survey, rarities, costs, budget
         self._seeds = itertools.count(int(seed) << 32)
         # Of two frames that cover alike, the one with the higher forces teaches a potential more.
-        self._boosts = np.sqrt(survey.frame_forces)
+        self._boosts = np.minimum(np.sqrt(survey.frame_forces), HIGHEST_BOOST)
         self._open = costs <= budget  # not picked, no copy of a pick, and still affordable
         self._covered = survey.existing()  # groups of atoms; the picks join them
         self._witnesses: Targets | None = None
