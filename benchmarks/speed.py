@@ -20,6 +20,7 @@ TABLES = {
     "start-up": whole_runs.start_up,
     "cover": cover_runs.cover_against_the_default,
     "quests": cover_runs.cover_against_quests,
+    "evaluate": whole_runs.evaluation,
     "vasp": vasp.against_ase,
     "readers": readers.growth,
     "writing": writing.conversion,

@@ -57,6 +57,12 @@ def traj_beside_extxyz(data: Data) -> Table:
     ]
 
 
+def evaluation(data: Data) -> Table:
+    evaluate = [GGFPS, "evaluate", data.public / "md17/aspirin.npz", "--model"]
+    rows = ([f"`--model {model}`", *whole_process([*evaluate, model], runs=1).cells] for model in ("energy", "forces"))
+    return [["three methods on 9,633 frames", "time", "MB"], *rows]
+
+
 def start_up(data: Data) -> Table:
     select = [GGFPS, "select", data.extxyz(data.size), "-n", 100]
     with tempfile.TemporaryDirectory() as empty:
