@@ -17,11 +17,11 @@ from ggfps_cli.formats.open_sources import open_sources
 from ggfps_cli.formats.source import Source
 from ggfps_cli.frames import offsets_of
 from ggfps_cli.options import DescriptorOptions, ReadOptions
-from ggfps_cli.pool.feature_store import FeatureStore
 from ggfps_cli.pool.inputs import Input, Inputs, RecordBatch, Share, sliced
 from ggfps_cli.pool.pool_units import convert_units, units_after
 from ggfps_cli.pool.records import RECORD, Records, Status
 from ggfps_cli.pool.shards import Shard, check_complete, find_origin, read_runs, require_equal
+from ggfps_cli.pool.store_filler import StoreFiller
 
 _FRAMES_AT_ONCE = 2_048
 
@@ -116,11 +116,11 @@ class _DescribedInputs(Inputs):
         return records
 
     def _copy(
-        self, vectors: NDArray, places: NDArray[np.int64], atoms: Atoms, rows: NDArray[np.int64], store: FeatureStore
+        self, vectors: NDArray, places: NDArray[np.int64], atoms: Atoms, rows: NDArray[np.int64], store: StoreFiller
     ) -> None:
         if len(rows):
             store.widen_to(self._atoms)
-            store.add(vectors[places[rows]], atoms)
+            store.add(lambda: vectors[places[rows]], atoms)
 
     def sources(self) -> list[Source]:
         if not self._sources:

@@ -28,13 +28,13 @@ class FeatureStore:
 
     def __init__(self, capacity: int, memory_limit: int, descriptor: Descriptor | None, atoms: Atoms = ()) -> None:
         self.atoms = atoms
-        self._capacity, self._memory_limit, self._descriptor = capacity, memory_limit, descriptor
+        self._capacity, self._memory_limit, self.descriptor = capacity, memory_limit, descriptor
         self._rows: _FeatureRows | None = None
 
     def add(self, vectors: NDArray[np.floating], atoms: Atoms = ()) -> None:
         self.widen_to(atoms)
-        if self._descriptor and self._descriptor.widen and atoms != self.atoms:
-            vectors = self._descriptor.widen(vectors, atoms, self.atoms)
+        if self.descriptor and self.descriptor.widen and atoms != self.atoms:
+            vectors = self.descriptor.widen(vectors, atoms, self.atoms)
         if self._rows is None:
             self._rows = _FeatureRows(self._capacity, vectors, self._memory_limit)
         if self._rows.dtype == np.float32 != vectors.dtype:
@@ -42,10 +42,10 @@ class FeatureStore:
         self._rows.add(vectors)
 
     def widen_to(self, atoms: Atoms) -> None:
-        if self._descriptor is None:
+        if self.descriptor is None:
             return
-        narrow, self.atoms = self.atoms, self._descriptor.merge(self.atoms, atoms)
-        widen = self._descriptor.widen
+        narrow, self.atoms = self.atoms, self.descriptor.merge(self.atoms, atoms)
+        widen = self.descriptor.widen
         if self._rows is None or widen is None or narrow == self.atoms:
             return
         if widen(empty := self._rows.array()[:0], narrow, self.atoms).shape != empty.shape:

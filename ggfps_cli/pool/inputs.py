@@ -14,9 +14,9 @@ from ggfps_cli.errors import InputError
 from ggfps_cli.formats.source import Labels, Source
 from ggfps_cli.frames import offsets_of
 from ggfps_cli.options import ReadOptions
-from ggfps_cli.pool.feature_store import FeatureStore
 from ggfps_cli.pool.pool_units import common_units
 from ggfps_cli.pool.records import Records
+from ggfps_cli.pool.store_filler import StoreFiller
 from ggfps_cli.runtime.threads import split
 
 Share = tuple[int, int]  # part I of K of the frames, as a shard or an MPI rank has
@@ -39,7 +39,7 @@ class RecordBatch:
 
     records: Records
     # Adds the features of these rows to the store. It is called after filtering, so that no work is wasted.
-    store_features: Callable[[NDArray[np.int64], FeatureStore], None]
+    store_features: Callable[[NDArray[np.int64], StoreFiller], None]
     elements: tuple[int, ...] = ()
 
 

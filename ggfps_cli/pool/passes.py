@@ -1,14 +1,15 @@
 """The first pass over the inputs, which screens the frames and stores the candidates' features."""
 
 from collections.abc import Callable
-from functools import partial
+from contextlib import nullcontext
 
 import numpy as np
 
 from ggfps_cli.pool.feature_store import FeatureStore
 from ggfps_cli.pool.inputs import Inputs, Share
 from ggfps_cli.pool.records import Records, Status, joined
-from ggfps_cli.runtime import progress, threads
+from ggfps_cli.pool.store_filler import filling
+from ggfps_cli.runtime import progress
 from ggfps_cli.runtime.mpi import SINGLE_RANK, Ranks
 
 
@@ -23,12 +24,14 @@ def read_share(
     """Return the records of the share's frames. Those that `screen` leaves as candidates add a row to the store."""
     parts = []
     label = "Describing" if inputs.descriptor and store else "Reading"
-    with progress.task(label, inputs.size(share)) as advance, threads.one_step_behind() as while_reading_on:
+    with (
+        progress.task(label, inputs.size(share)) as advance,
+        filling(store) if store else nullcontext() as filler,
+    ):
         for batch in inputs.record_batches(share, contact_reach):
             screen(batch.records)
-            if store:
-                rows = np.flatnonzero(batch.records["status"] == Status.CANDIDATE)
-                while_reading_on(partial(batch.store_features, rows, store))
+            if filler:
+                batch.store_features(np.flatnonzero(batch.records["status"] == Status.CANDIDATE), filler)
             parts.append(batch.records)
             advance(len(batch.records))
             ranks.check()

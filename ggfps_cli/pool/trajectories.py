@@ -7,15 +7,15 @@ from functools import cached_property, partial
 import numpy as np
 from numpy.typing import NDArray
 
-from ggfps_cli.descriptors.descriptor import Descriptor
+from ggfps_cli.descriptors.descriptor import Atoms, Descriptor
 from ggfps_cli.errors import FrameError, InputError
 from ggfps_cli.formats.source import Labels, Source
 from ggfps_cli.frames import FrameBatch
 from ggfps_cli.options import ReadOptions
-from ggfps_cli.pool.feature_store import FeatureStore
 from ggfps_cli.pool.inputs import Input, Inputs, RecordBatch, Share, share_of, sliced
 from ggfps_cli.pool.pool_units import common_units, convert_units
 from ggfps_cli.pool.records import Status, records_of
+from ggfps_cli.pool.store_filler import StoreFiller
 
 _FRAMES_AT_ONCE = 2_048  # tiny frames with wide descriptors would make a batch huge
 _FRAMES_FOR_LABELS = 256
@@ -78,19 +78,22 @@ class Trajectories(Inputs):
         return not any(batch.has_forces.any() for batch in self._sources[entry].batches())
 
     def _store_features(
-        self, source: Source, batch: FrameBatch, sound: NDArray[np.int64], rows: NDArray[np.int64], store: FeatureStore
+        self, source: Source, batch: FrameBatch, sound: NDArray[np.int64], rows: NDArray[np.int64], store: StoreFiller
     ) -> None:
         if self.descriptor and self.descriptor.widen:
             store.widen_to(batch.take(sound).elements)  # as in a descriptor file, which is made before any filter
         for start in range(0, len(rows), _FRAMES_AT_ONCE):
             part = batch.take(rows[start : start + _FRAMES_AT_ONCE])
-            if self.descriptor is None:
-                assert part.features is not None
-                store.add(part.features)
-                continue
             with _naming(source):
-                atoms = self.descriptor.atoms_for(part, store.atoms)
-                store.add(self.descriptor.compute(part, atoms), atoms)
+                atoms = self.descriptor.atoms_for(part, store.atoms) if self.descriptor else ()
+            store.add(partial(self._features_of, source, part, atoms), atoms)
+
+    def _features_of(self, source: Source, batch: FrameBatch, atoms: Atoms) -> NDArray[np.floating]:
+        if self.descriptor is None:
+            assert batch.features is not None
+            return batch.features
+        with _naming(source):
+            return self.descriptor.compute(batch, atoms)
 
 
 @contextmanager

@@ -2,6 +2,7 @@
 
 import os
 import sys
+from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor, wait
 from contextlib import AbstractContextManager, ExitStack, contextmanager
@@ -14,6 +15,7 @@ from ggfps_cli.runtime import cgroups
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
+Job = Callable[[], Callable[[], None]]  # does its work, and returns its last step
 
 _MOST_THREADS = 1_024  # more is a slip, and work is split into parts for each
 
@@ -84,24 +86,31 @@ def run_all(function: Callable[[Item], Result], items: Iterable[Item]) -> list[R
 
 
 @contextmanager
-def one_step_behind() -> Iterator[Callable[[Callable[[], None]], None]]:
-    """Gives a function that starts a job beside the caller, once the job before it is done. A job may use run_all."""
+def in_turn(at_once: int) -> Iterator[Callable[[Job], None]]:
+    """Gives a function that starts a job beside the caller. It waits first if `at_once` jobs are running.
+
+    The last steps are taken in the order of the jobs. Jobs and last steps may use run_all.
+    """
     if count() == 1:
-        yield lambda job: job()
+        yield lambda job: job()()
         return
-    running: list[Future[None]] = []
+    running: deque[Future[None]] = deque()
 
-    def finish() -> None:
-        while running:
-            running.pop().result()
+    def run(job: Job, earlier: Future[None] | None) -> None:
+        last_step = job()
+        if earlier:
+            earlier.result()
+        last_step()
 
-    def start(job: Callable[[], None]) -> None:
-        finish()
-        running.append(beside.submit(job))
+    def start(job: Job) -> None:
+        if len(running) == at_once:
+            running.popleft().result()
+        running.append(beside.submit(run, job, running[-1] if running else None))
 
-    with ThreadPoolExecutor(1) as beside:
+    with ThreadPoolExecutor(at_once) as beside:
         yield start
-        finish()
+        for future in running:
+            future.result()
 
 
 def split(total: int, parts: int) -> list[range]:

@@ -10,7 +10,7 @@ from ggfps_cli.methods.problem import Candidates, Picks
 from ggfps_cli.runtime import progress
 from ggfps_cli.runtime.jit.lanes import LANES
 
-_VALUES_WORTH_THE_SET_UP = 2_000  # in the pool's features; with fewer, a NumPy step is as quick as the engine's
+_VALUES_WORTH_THE_SET_UP = 1_000  # in the pool's features; with fewer, a NumPy step is as quick as the engine's
 _SAFE_RANGE = 1e30  # the plain algorithm squares features and raises force norms to a power, which could overflow
 
 
