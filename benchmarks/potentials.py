@@ -17,7 +17,9 @@ def main() -> None:
     from potential_study.study import measure_potentials  # PyTorch takes seconds to import
 
     mace, quick = measure_potentials(data / "pools", cache)
-    fill_tables(DOCS / "choosing.md", mace_tables(mace))
+    tables = mace_tables(mace)
+    fill_tables(DOCS / "choosing.md", tables)
+    fill_tables(DOCS.parent / "README.md", {"mace": tables["mace"]})
     fill_tables(DOCS / "evaluate.md", {"agreement": agreement_table(mace, quick)})
 
 
