@@ -103,7 +103,7 @@ class _MpiRanks(Ranks):
 @contextmanager
 def mpi_ranks() -> Iterator[Ranks]:
     """If any rank raises, one of them raises that error and all others FailedElsewhere."""
-    ranks = _MpiRanks(import_extra("mpi4py.MPI", "mpi", "--mpi"))
+    ranks = _MpiRanks(_load_mpi())
     if ranks.size == 1:
         _refuse_unconnected_tasks()
     try:
@@ -114,6 +114,16 @@ def mpi_ranks() -> Iterator[Ranks]:
         ranks.fail(error)
         raise
     ranks.exchange(None)
+
+
+def _load_mpi() -> Any:
+    try:
+        return import_extra("mpi4py.MPI", "mpi", "--mpi")
+    except RuntimeError as error:  # mpi4py looks for the library when it is imported
+        raise InputError(
+            f"--mpi needs an MPI library, and mpi4py says: {str(error).splitlines()[0]}. Load your cluster's MPI "
+            "module, or on one machine: pip install mpich"
+        ) from error
 
 
 def _refuse_unconnected_tasks() -> None:

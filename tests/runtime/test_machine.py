@@ -123,3 +123,12 @@ def test_threads_follow_the_affinity_and_omp_num_threads(monkeypatch, variable, 
     assert threads.count() == expected
     with threads.limited_to(9):
         assert threads.count() == 9
+
+
+def test_mpi4py_without_an_mpi_library_says_how_to_get_one(monkeypatch):
+    def no_library(*_):
+        raise RuntimeError("cannot load MPI library\nlibmpi.so: cannot open shared object file")
+
+    monkeypatch.setattr(mpi, "import_extra", no_library)
+    with pytest.raises(InputError, match=r"cannot load MPI library\. Load .* pip install mpich"), mpi.mpi_ranks():
+        pass
