@@ -68,6 +68,7 @@ class SectionReader(Reader):
     frame_start: bytes  # a pattern for the start of a frame's first line
     run_start: bytes | None = None  # the same for a header, where one file can hold several runs
     once_a_frame: bytes | None = None  # a pattern by which a frame that has lost its first line is noticed
+    closing_line: re.Pattern[str] | None = None  # found only in a frame that was written to its end
 
     def __init__(self, request: Request) -> None:
         super().__init__(request)
@@ -82,7 +83,7 @@ class SectionReader(Reader):
 
     def is_finished(self, text: str) -> bool:
         """Whether the frame's closing line is there, so that a fault in it is damage and not a killed job's doing."""
-        return False
+        return bool(self.closing_line and self.closing_line.search(text))
 
     def count(self) -> int:
         if self._count is None:

@@ -26,10 +26,8 @@ class _Documents(SectionReader):
 
     format = "lammps-yaml"
     frame_start = rb"---\s"
+    closing_line = _LAST_LINE
     once_a_frame = rb"\nnatoms:"
-
-    def is_finished(self, text: str) -> bool:
-        return bool(_LAST_LINE.search(text))
 
     def parse(self, text: str, header: str, frame: int) -> Block:
         if len(_LAST_LINE.findall(text)) != 1:

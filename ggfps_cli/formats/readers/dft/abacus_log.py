@@ -42,6 +42,7 @@ def forces_in(text: str, most_atoms: int | None = None) -> NDArray | None:
 class AbacusLogReader(SectionReader):
     format = "abacus-log"
     frame_start = rb"[ \t]*(?:DIRECT|CARTESIAN) COORDINATES"
+    closing_line = re.compile("Finish Time")
     run_start = rb"[ \t]*READING UNITCELL INFORMATION"
 
     def sections(self) -> Iterator[Section]:
@@ -60,9 +61,6 @@ class AbacusLogReader(SectionReader):
                 yield section._replace(header=section.header + lattice)
             if section.ends_run:
                 lattice = ""
-
-    def is_finished(self, text: str) -> bool:
-        return "Finish Time" in text
 
     def parse(self, text: str, header: str, frame: int) -> Block:
         if len(_ENERGY.findall(text)) > 1:

@@ -41,6 +41,7 @@ _UNCONVERGED, _OWN_CELL, _IN_BOHR, _POSITIONS = "\n@unconverged\n", "\n@cell\n",
 class Cp2kLogReader(SectionReader):
     format = "cp2k-log"
     frame_start = rb"[ \t]*ENERGY\| Total FORCE_EVAL"
+    closing_line = re.compile("PROGRAM ENDED AT")
     once_a_frame: bytes = rb"SUM OF ATOMIC FORCES|FORCES\| Sum"
     run_start = rb"[ \t]*CP2K\| version string"
 
@@ -102,9 +103,6 @@ class Cp2kLogReader(SectionReader):
         if not (path := next(filter(None, (file_beside(self.path, name) for name in names)), None)):
             raise self.error(f"the positions of this run are in {names[0]}, which is not beside it. Put it there.")
         return path
-
-    def is_finished(self, text: str) -> bool:
-        return "PROGRAM ENDED AT" in text
 
     def parse(self, text: str, header: str, frame: int) -> Block:
         text, _, xyz = text.partition(_POSITIONS)

@@ -18,10 +18,8 @@ _LAST_LINE = re.compile(r"\n[ \t]*-{12}")
 class PwmatReader(SectionReader):
     format = "pwmat"
     frame_start = rb"[ \t]*\d+ +atoms"
+    closing_line = _LAST_LINE
     once_a_frame = rb"Lattice vector"
-
-    def is_finished(self, text: str) -> bool:
-        return bool(_LAST_LINE.search(text))
 
     def parse(self, text: str, header: str, frame: int) -> Block:
         if len(_LAST_LINE.findall(text)) != 1:

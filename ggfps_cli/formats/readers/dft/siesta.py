@@ -23,11 +23,9 @@ _FORCE_TITLE = r"siesta: Atomic forces \(eV/Ang\):.*\n"
 class SiestaReader(SectionReader):
     format = "siesta-out"
     frame_start = rb"(?:siesta:)?[ \t]+(?:Begin [\w. ]+ =|Single-point calculation)"
+    closing_line = re.compile(">> End of run")
     once_a_frame = rb"siesta: E_KS\(eV\)"
     run_start = rb"[ \t]*\*  WELCOME TO SIESTA"
-
-    def is_finished(self, text: str) -> bool:
-        return ">> End of run" in text
 
     def parse(self, text: str, header: str, frame: int) -> Block:
         found(_FORCE_TITLE + r"(?:.*\n)*?(?:siesta:)? +Tot ", text, "its forces")

@@ -32,10 +32,8 @@ _LABELS = ("energy", "virial", "stress", "forces")
 class MlipReader(SectionReader):
     format = "mlip"
     frame_start = rb"[ \t]*BEGIN_CFG\s"
+    closing_line = re.compile("END_CFG")
     once_a_frame = rb"END_CFG"
-
-    def is_finished(self, text: str) -> bool:
-        return "END_CFG" in text
 
     def parse(self, text: str, header: str, frame: int) -> Block:
         fields, per_frame = _fields_and_features(text)

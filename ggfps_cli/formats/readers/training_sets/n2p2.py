@@ -25,10 +25,8 @@ _END = re.compile(r"^[ \t]*end[ \t]*$", re.MULTILINE)
 class N2p2Reader(SectionReader):
     format = "n2p2"
     frame_start = rb"[ \t]*begin\s"
+    closing_line = _END
     once_a_frame = rb"\n[ \t]*end\s"
-
-    def is_finished(self, text: str) -> bool:
-        return bool(_END.search(text))
 
     def parse(self, text: str, header: str, frame: int) -> Block:
         lines = _lines_by_keyword(text)
