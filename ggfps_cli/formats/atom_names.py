@@ -5,13 +5,12 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from ggfps_cli.formats.elements import SYMBOLS, from_labels
+from ggfps_cli.formats.elements import NUMBER_OF_SYMBOL, SYMBOLS, from_labels
 from ggfps_cli.formats.readers.reader import Reader
 
 VIRTUAL = 0  # in place of an atomic number: a site without mass, such as the fourth of TIP4P water
 
 _URANIUM = 92
-_NUMBERS = {symbol.upper(): number for number, symbol in enumerate(SYMBOLS) if number}
 _MASS_TOLERANCE = 0.03
 _UNITED_CH2_MASS = 14.027  # nearly that of N
 _VIRTUAL_SITES = ("MW", "LP", "EP", "EPW")
@@ -21,7 +20,7 @@ _TWO_LETTERS = ("CL", "BR", "FE", "ZN", "MG", "MN", "SI", "AL", "LI", "TI", "ZR"
 
 
 def by_symbol(symbol: str) -> int | None:
-    return _NUMBERS.get(symbol.upper())
+    return NUMBER_OF_SYMBOL.get(symbol.lower()) or None  # X, the dummy atom, is no element
 
 
 def by_mass(mass: float) -> int | None:

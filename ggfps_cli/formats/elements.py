@@ -16,7 +16,7 @@ SYMBOLS = re.findall(
     "CsBaLaCePrNdPmSmEuGdTbDyHoErTmYbLuHfTaWReOsIrPtAuHgTlPbBiPoAtRnFrRaAcThPaUNpPuAmCmBkCfEsFmMdNoLr"
     "RfDbSgBhHsMtDsRgCnNhFlMcLvTsOg",
 )
-_NUMBERS = {symbol.lower(): number for number, symbol in enumerate(SYMBOLS)}
+NUMBER_OF_SYMBOL = {symbol.lower(): number for number, symbol in enumerate(SYMBOLS)}  # in lower case
 _LABEL = re.compile(r"([a-z]{1,2})(?:[\d_+-]\w*[+-]?)?", re.IGNORECASE)  # Fe, FE, Fe1, O_water, Na+
 _LIKE_AN_ATOM_NAME = re.compile(r"C[ADEOS]|H[EFGOS]|N[ABDEHO]|O[GS]|SG|P[ABD]")
 _ATOMIC_NUMBERS = "z"
@@ -90,7 +90,7 @@ def _number_of(label: str, types: str | None, first_type: int) -> int | None:
     if types and (number := _type_table(types, first_type).get(label)) is not None:
         return number
     match = _LABEL.fullmatch(label)
-    return _NUMBERS.get(match[1].lower()) if match else None
+    return NUMBER_OF_SYMBOL.get(match[1].lower()) if match else None
 
 
 @cache
@@ -100,7 +100,7 @@ def _type_table(types: str, first_type: int) -> dict[str, int]:
     table = {}
     for position, entry in enumerate(re.sub(r"\s*[=:]\s*", "=", types).replace(",", " ").split(), first_type):
         label, _, symbol = entry.rpartition("=")
-        if symbol.lower() not in _NUMBERS:
+        if symbol.lower() not in NUMBER_OF_SYMBOL:
             raise InputError(f"--types: '{symbol}' is no element symbol. Write O,H or 1=O,2=H.")
-        table[label or str(position)] = _NUMBERS[symbol.lower()]
+        table[label or str(position)] = NUMBER_OF_SYMBOL[symbol.lower()]
     return table

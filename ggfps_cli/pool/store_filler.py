@@ -25,7 +25,7 @@ class StoreFiller:
         if self._store.descriptor:
             self.atoms = self._store.descriptor.merge(self.atoms, atoms)
 
-    def add(self, make_vectors: Callable[[], NDArray[np.floating]], atoms: Atoms = ()) -> None:
+    def add(self, make_vectors: Callable[[], NDArray[np.floating]], atoms: Atoms) -> None:
         self.widen_to(atoms)
         all_atoms = self.atoms
         self._start(lambda: partial(self._store_vectors, make_vectors(), atoms, all_atoms))

@@ -43,15 +43,15 @@ def _records_in(value: Any, units: Record, depth: int) -> Iterator[Record]:
 
 def _own_records(entries: Record) -> list[Record] | None:
     """The records that this object is or lists. None if any lie deeper."""
-    if _is_structure(entries.get("structure")) or "cart_coords" in entries:
+    if is_structure(entries.get("structure")) or "cart_coords" in entries:
         outputs = entries.get("outputs")  # where mlearn and maml keep the labels
         return [entries | outputs if isinstance(outputs, dict) else entries]
-    if _is_structure(entries):
+    if is_structure(entries):
         return [{"structure": entries}]
     if isinstance(entries.get("Data"), list):  # FitSNAP states the units once, beside its structures
         return [entries | own for own in entries["Data"] if isinstance(own, dict) and "AtomTypes" in own]
     structures = entries.get("structure", entries.get("structures"))
-    if structures and isinstance(structures, list) and all(map(_is_structure, structures)):
+    if structures and isinstance(structures, list) and all(map(is_structure, structures)):
         # CHGNet and M3GNet have a list for each label, with an entry for each structure.
         lists = {name: own for name, own in entries.items() if isinstance(own, list) and len(own) == len(structures)}
         lists["structure"] = structures
@@ -59,5 +59,5 @@ def _own_records(entries: Record) -> list[Record] | None:
     return None
 
 
-def _is_structure(value: Any) -> bool:
+def is_structure(value: Any) -> bool:
     return isinstance(value, dict) and "sites" in value

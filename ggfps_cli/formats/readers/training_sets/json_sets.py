@@ -13,7 +13,7 @@ from ggfps_cli.formats.readers.block import Block, Wanted, ends_before, ready
 from ggfps_cli.formats.readers.number_tables import KBAR, BadFrame, symmetric_tensor
 from ggfps_cli.formats.readers.reader import Reader, Request
 from ggfps_cli.formats.readers.single_frames import frame_block, is_wanted, merged
-from ggfps_cli.formats.readers.training_sets.json_records import Record, records_in
+from ggfps_cli.formats.readers.training_sets.json_records import Record, is_structure, records_in
 from ggfps_cli.formats.readers.training_sets.json_stream import BadJson, CutShort, JsonStream
 from ggfps_cli.formats.stated_units import stated_units
 from ggfps_cli.formats.streams import Snapshot
@@ -80,7 +80,7 @@ class JsonSetReader(Reader):
     @np.errstate(all="ignore")  # infinite numbers pass, for screening to name their frame
     def _pymatgen(self, frame: int, record: Record) -> Block:
         """A record of the Materials Project's tools. Their newer ones have plain arrays in place of a `structure`."""
-        has_structure = isinstance(record.get("structure"), dict) and "sites" in record["structure"]
+        has_structure = is_structure(record.get("structure"))
         atoms = self._structure(record["structure"]) if has_structure else self._plain_arrays(record)
         size = len(atoms.numbers)
         per_atom = dict(atoms.site_arrays)
