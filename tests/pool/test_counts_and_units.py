@@ -113,7 +113,7 @@ def test_variance_reports_the_cutoff_that_it_used(sample_data, name, cutoff):
 
 
 @pytest.mark.parametrize(
-    ("name", "content"), [("a.xyz", b""), ("a.traj", b""), ("a.xyz", b"\n"), ("a.xyz.gz", gzip.compress(b""))]
+    ("name", "content"), [("a.xyz", b""), ("a.traj", b""), ("a.xyz", b"\n"), ("a.xyz.gz", gzip.compress(b"", mtime=0))]
 )
 def test_an_empty_existing_file_is_the_first_round(tmp_path, name, content):
     path = saved(tmp_path / "md.xyz", jiggled(count=10))
